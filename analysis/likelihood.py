@@ -1,0 +1,210 @@
+"""The one likelihood: log-location-scale lives, censored in any way, with ln(scale) linear in the covariates.
+
+With y = ln t, the standardised life is z = τ y - x·γ, where τ = 1/σ and γ = coefficients/σ. The log-likelihood is
+concave in θ = (τ, γ), so a damped Newton step finds the maximum from anywhere, if there is one. Both y and x are
+centred and scaled first, so that neither the time unit nor a steep shape costs digits.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.errors import InputError
+from .distributions import Array, Standard
+
+# Narrower than this, in units of the data's spread, an interval's probability is its width times the density.
+_NARROW = 2e-5
+_MAX_STEPS = 200
+
+
+class NoMaximumError(InputError):
+    """The data do not determine the parameters, so any estimate would be an artefact."""
+
+
+class Point(NamedTuple):
+    theta: Array
+    value: float
+    gradient: Array
+    hessian: Array
+
+
+class Likelihood:
+    def __init__(
+        self, standard: Standard, lower: Array, upper: Array, count: Array, covariates: Array, fixed_shape: bool = False
+    ) -> None:
+        """`covariates` has a row for each life, and no constant column. With `fixed_shape`, σ is 1."""
+        self.standard, self.fixed_shape = standard, fixed_shape
+        failed = np.isfinite(upper)
+        if not failed.any():
+            raise NoMaximumError("No unit has failed, so there is nothing to fit.")
+        with np.errstate(divide="ignore"):
+            low, high = np.log(lower), np.log(upper)
+        typical = np.where(failed, high, low)
+        self.y_centre = float(high[failed].mean())
+        self.y_unit = 1.0 if fixed_shape else float(np.sqrt(np.mean((typical - self.y_centre) ** 2))) or 1.0
+        self.x_centre = covariates[failed].mean(axis=0)
+        spread = np.ptp(covariates, axis=0)
+        self.x_unit = np.where(spread > 0, spread, 1.0)
+
+        width = (high - low) / self.y_unit
+        exact, left = width < _NARROW, lower == 0
+        between = failed & ~exact & ~left
+        middle = (low[exact] + high[exact]) / 2
+        self._exact, self._exact_count = self.rows(middle, covariates[exact]), count[exact]
+        self._right, self._right_count = self.rows(low[~failed], covariates[~failed]), count[~failed]
+        self._left, self._left_count = self.rows(high[left], covariates[left]), count[left]
+        self._low, self._between_count = self.rows(low[between], covariates[between]), count[between]
+        self._high = self.rows(high[between], covariates[between])
+        self._exact_total = float(self._exact_count.sum())
+        # From a density in z to one in t, or for a narrow interval to its probability.
+        jacobian = -middle - math.log(self.y_unit)
+        narrow = upper[exact] > lower[exact]
+        jacobian[narrow] += np.log((upper[exact] - lower[exact])[narrow])
+        self._constant = float(self._exact_count @ jacobian)
+        self._failures, self._total = float(count[failed].sum()), float(count.sum())
+        self._typical, self._count = (typical - self.y_centre) / self.y_unit, count
+
+    def rows(self, y: Array, covariates: Array) -> Array:
+        """The rows r for which z = r·θ."""
+        rows = np.empty((len(y), 2 + len(self.x_unit)), order="F")
+        rows[:, 0] = (y - self.y_centre) / self.y_unit
+        rows[:, 1] = -1
+        rows[:, 2:] = (self.x_centre - covariates) / self.x_unit
+        return rows
+
+    def at(self, theta: Array) -> Point:
+        size, tau = len(theta), float(theta[0])
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        if not tau > 0:
+            return Point(theta, -math.inf, gradient, hessian)
+        value = self._constant + self._exact_total * math.log(tau)
+        gradient[0], hessian[0, 0] = self._exact_total / tau, -self._exact_total / tau / tau
+        terms = (
+            (self._exact, self._exact_count, self.standard.density),
+            (self._right, self._right_count, self.standard.survival),
+            (self._left, self._left_count, self._left_censored),
+        )
+        with np.errstate(all="ignore"):
+            for rows, count, term in terms:
+                if len(count):
+                    log, slope, bend = term(rows @ theta)
+                    value += float(count @ log)
+                    gradient += (count * slope) @ rows
+                    hessian += (rows.T * (count * bend)) @ rows
+            if len(self._between_count):
+                value += self._add_intervals(theta, gradient, hessian)
+            finite = math.isfinite(value + hessian.sum())
+        return Point(theta, value if finite else -math.inf, gradient, hessian)
+
+    def _end(self, z: Array, log_probability: Array) -> tuple[Array, Array]:
+        """f/P and f'/P at one end of an interval of probability P."""
+        log_density, slope, _ = self.standard.density(z)
+        share = np.exp(log_density - log_probability)
+        return share, np.where(share > 0, share * slope, 0.0)
+
+    def _left_censored(self, z: Array) -> tuple[Array, Array, Array]:
+        log = self.standard.log_cdf(z)
+        share, turn = self._end(z, log)
+        return log, share, turn - share * share
+
+    def _add_intervals(self, theta: Array, gradient: Array, hessian: Array) -> float:
+        low, high, count = self._low, self._high, self._between_count
+        z_low, z_high = low @ theta, high @ theta
+        log = self.standard.log_between(z_low, z_high)
+        (share_low, turn_low), (share_high, turn_high) = self._end(z_low, log), self._end(z_high, log)
+        scores = high.T * share_high - low.T * share_low
+        gradient += scores @ count
+        hessian += (high.T * (count * turn_high)) @ high - (low.T * (count * turn_low)) @ low
+        hessian -= (scores * count) @ scores.T
+        return float(count @ log)
+
+    def maximise(self) -> Point:
+        self._require_maximum()
+        theta = np.zeros(2 + len(self.x_unit))
+        # Wide enough that no life lies far out in a tail, and placed as an exponential fit would be.
+        theta[0] = 1.0 if self.fixed_shape else min(1.0, 5 / max(float(np.abs(self._typical).max()), 1e-300))
+        z = theta[0] * self._typical
+        theta[1] = z.max() + math.log(float(self._count @ np.exp(z - z.max())) / self._failures)
+        best = self.climb(theta, np.eye(len(theta))[:, int(self.fixed_shape) :])
+        if best is None:
+            raise NoMaximumError(
+                "The likelihood has no maximum: the failures are no more frequent at later inspections than at "
+                "earlier ones, so the spread of the lives cannot be estimated."
+            )
+        return best
+
+    def climb(self, start: Array, directions: Array) -> Point | None:
+        """The highest point of `start` + `directions`·φ, or None if Newton's method does not arrive at one."""
+        point = self.at(start)
+        if point.value == -math.inf:
+            return None
+        for _ in range(_MAX_STEPS if directions.size else 0):
+            slope, bend = point.gradient @ directions, -directions.T @ point.hessian @ directions
+            try:
+                step = np.linalg.solve(bend, slope)
+            except np.linalg.LinAlgError:
+                step = -slope
+            gain = float(slope @ step)
+            if not gain >= 0:
+                # Far out in a tail the curvature underflows; the gradient still points uphill.
+                step = slope / np.abs(slope).max()
+                gain = float(slope @ step)
+            move = directions @ step
+            if gain < 1e-9 and move[0] > -0.01 * point.theta[0]:
+                last = self.at(point.theta + move)
+                return last if last.value > -math.inf else point
+            length = min(1.0, 1e3 * (1 + float(np.abs(point.theta).max())) / float(np.abs(move).max()))
+            noise = 1e-13 * (abs(point.value) + self._total)
+            while (trial := self.at(point.theta + length * move)).value < point.value + 1e-4 * length * gain - noise:
+                length /= 2
+                if length < 1e-30:
+                    return None
+            point = trial
+            if point.theta[0] < 1e-9:
+                return None
+        return None if directions.size else point
+
+    def _require_maximum(self) -> None:
+        """A concave function lacks a maximum exactly if some direction lets every life's likelihood keep its value."""
+        first = int(self.fixed_shape)
+        exact = self._exact[:, first:]
+        if len(exact) >= exact.shape[1]:
+            sizes = np.linalg.eigvalsh(exact.T @ exact)
+            if sizes[0] > 1e-10 * sizes[-1]:
+                return
+        lows, highs = np.vstack([self._exact, self._right, self._low]), np.vstack([self._exact, self._left, self._high])
+        if len(self.x_unit):
+            if np.linalg.matrix_rank(np.vstack([lows, highs])[:, 1:], tol=1e-9) <= len(self.x_unit):
+                raise NoMaximumError(
+                    "The acceleration cannot be estimated: each stress needs two levels or more, and no stress may "
+                    "change only together with another."
+                )
+            if _has_free_direction(lows[:, 1:], highs[:, 1:]):
+                raise NoMaximumError(
+                    "The likelihood has no maximum: the data put no limit on the acceleration. It takes failures at "
+                    "two stress levels or more, not all of them before the first reading."
+                )
+            degenerate = not self.fixed_shape and _has_free_direction(lows, highs, rising_first=True)
+        elif not len(lows):
+            raise NoMaximumError("The likelihood has no maximum: every unit had failed by its first reading.")
+        else:
+            degenerate = not self.fixed_shape and lows[:, 0].max() <= highs[:, 0].min()
+        if degenerate:
+            raise NoMaximumError(
+                "The likelihood has no maximum: all the failures at a stress could have come at one instant that no "
+                "unit is seen to outlive, so the fit improves without end as the spread shrinks to zero. "
+                "It takes more failures, or closer readings."
+            )
+
+
+def _has_free_direction(lows: Array, highs: Array, rising_first: bool = False) -> bool:
+    """Whether some d, not zero, has lows·d ≤ 0 ≤ highs·d."""
+    from scipy.optimize import linprog
+
+    walls = np.unique(np.vstack([lows, -highs]), axis=0)
+    bounds = [(0 if rising_first and not index else -1, 1) for index in range(walls.shape[1])]
+    goal = -np.eye(walls.shape[1])[0] if rising_first else walls.sum(axis=0)
+    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    best = linprog(goal, A_ub=walls, b_ub=np.zeros(len(walls)), bounds=bounds, options=tolerances)
+    return bool(best.status == 0 and best.fun < -1e-6)

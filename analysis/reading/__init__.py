@@ -1,0 +1,1 @@
+"""Reads users' tables: logs of readings, and tables of lives."""

@@ -1,0 +1,60 @@
+"""How stresses are named: by column (`voltage_v`) or by quantity (`voltage`)."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..config.errors import InputError, suggest
+from ..config.units import parse_quantity, split_quantity
+
+
+class StressKind(NamedTuple):
+    quantity: str
+    column: str
+    unit: str
+    """The base unit of `config.units`."""
+    symbol: str
+    per_base_unit: float = 1.0
+
+
+KINDS = (
+    StressKind("voltage", "voltage_v", "V", "V"),
+    StressKind("current", "current_a", "A", "A"),
+    StressKind("temperature", "temperature_c", "degC", "°C"),
+    StressKind("humidity", "humidity_pct", "fraction", "%RH", 100.0),
+)
+
+
+def kind_of(name: str) -> StressKind | None:
+    return next((kind for kind in KINDS if name.lower() in (kind.quantity, kind.column)), None)
+
+
+def column_for(name: str, columns: Iterable[str]) -> str:
+    """The column that `name` means."""
+    known = list(columns)
+    kind = kind_of(name)
+    for column in known:
+        if column.lower() == name.lower() or (kind and kind_of(column) == kind):
+            return column
+    hint = suggest(name, known) if known else "These lives have no stress columns."
+    raise InputError(f'There is no stress "{name}" in the data. {hint}')
+
+
+def parse_level(stress: str, level: str | float) -> float:
+    """A level in its column's unit. A bare number is in that unit already."""
+    if not isinstance(level, str):
+        return float(level)
+    try:
+        number, unit = split_quantity(level)
+        if not unit:
+            return float(number)
+        kind = kind_of(stress)
+        if kind is None:
+            raise InputError(f'its unit is not known, so write "{level}" as a bare number.')
+        return float(f"{parse_quantity(level, kind.unit).value * kind.per_base_unit:.15g}")
+    except InputError as error:
+        raise InputError(f"{stress}: {error}") from None
+
+
+def describe_levels(levels: dict[str, float]) -> str:
+    shown = [f"{v:g} {kind.symbol}" if (kind := kind_of(name)) else f"{name} = {v:g}" for name, v in levels.items()]
+    return ", ".join(shown)

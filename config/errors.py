@@ -1,0 +1,38 @@
+"""How bad input is reported: every fault with its place and its cause."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+KeyPath = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with a file. `path` leads to the key, for a form; `place` says the same to a person."""
+
+    file: str
+    path: KeyPath
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.file}, {self.place}: {self.message}" if self.place else f"{self.file}: {self.message}"
+
+
+class InputError(ValueError):
+    """Input was refused. The message is complete and meant for the user."""
+
+    def __init__(self, problem: str | Iterable[Fault]) -> None:
+        self.faults = () if isinstance(problem, str) else tuple(dict.fromkeys(problem))
+        super().__init__(problem if isinstance(problem, str) else "\n".join(map(str, self.faults)))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or else lists them."""
+    known = list(choices)
+    if close := get_close_matches(word.lower(), known, n=1):
+        return f'Did you mean "{close[0]}"?'
+    if not known:
+        return "None is defined."
+    return f"Choose from: {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."

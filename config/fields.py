@@ -1,0 +1,100 @@
+"""The kinds of value that the plan and the bench are made of."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from .units import Quantity, parse_quantity
+
+MAX_DEVICES = 10_000
+_RANGE = re.compile(r"(.*?)([0-9]{1,9})\s*\.\.\s*(.*?)([0-9]{1,9})")
+
+
+class Section(BaseModel):
+    """A table of a TOML file: frozen, and without unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Marks a field that is typed with a unit. With several `bases` its value is a `Quantity`, else a float."""
+
+    bases: tuple[str, ...]
+    sign: Literal["any", "positive", "not negative", "not zero"] = "any"
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.parse)
+
+    def parse(self, text: object) -> float | Quantity:
+        quantity = parse_quantity(text, *self.bases)
+        if quantity.value == 0 and self.sign in ("positive", "not zero"):
+            raise ValueError(f'"{text}" must not be zero.')
+        if quantity.value < 0 and self.sign in ("positive", "not negative"):
+            raise ValueError(f'"{text}" must not be negative.')
+        return quantity if len(self.bases) > 1 else quantity.value
+
+
+def _plain_name(name: str) -> str:
+    if not name.strip():
+        raise ValueError("a name must not be empty.")
+    if len(name) > 200:
+        raise ValueError("a name must not be longer than 200 characters.")
+    if any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise ValueError(f"{name!r} holds a line break or another control character. Remove it.")
+    return name
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def expand_names(value: object) -> object:
+    """Turn `"D1..D16"`, alone or in a list, into the names that it stands for."""
+    entries = [value] if isinstance(value, str) else value
+    if not isinstance(entries, list | tuple):
+        return value
+    names: list[object] = []
+    for entry in entries:
+        match = _RANGE.fullmatch(entry) if isinstance(entry, str) and len(entry) < 500 else None
+        if match is None:
+            names.append(entry)
+            continue
+        prefix, first, second_prefix, last = match.groups()
+        if second_prefix not in ("", prefix) or int(last) < int(first):
+            raise ValueError(f'"{entry}" is no range. Write it upwards, with one prefix, such as "D1..D16".')
+        if len(names) + int(last) - int(first) >= MAX_DEVICES:
+            raise ValueError(f'"{entry}" makes more than {MAX_DEVICES:,} devices, the most that a run can hold.')
+        names += [f"{prefix}{number:0{len(first)}d}" for number in range(int(first), int(last) + 1)]
+    return names
+
+
+def _magnitude(level: Quantity) -> Quantity:
+    return Quantity(abs(level.value), level.unit)
+
+
+Name = Annotated[str, BeforeValidator(_as_text), AfterValidator(_plain_name)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(expand_names)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Switch = Annotated[bool, Field(strict=True)]
+Number = Annotated[float, Field(strict=True)]
+PositiveNumber = Annotated[float, Field(strict=True, gt=0)]
+
+Voltage = Annotated[float, Measured(("V",), "not zero")]
+Current = Annotated[float, Measured(("A",), "not zero")]
+PositiveVoltage = Annotated[float, Measured(("V",), "positive")]
+PositiveCurrent = Annotated[float, Measured(("A",), "positive")]
+Resistance = Annotated[float, Measured(("ohm",), "positive")]
+Temperature = Annotated[float, Measured(("degC",))]
+Kelvins = Annotated[float, Measured(("K",), "positive")]
+Energy = Annotated[float, Measured(("eV",))]
+Fraction = Annotated[float, Measured(("fraction",), "positive")]
+Duration = Annotated[float, Measured(("s",), "positive")]
+Delay = Annotated[float, Measured(("s",), "not negative")]
+# Levels are compared by magnitude, so that one plan serves either polarity.
+SourceLevel = Annotated[Quantity, Measured(("A", "V"), "not zero"), AfterValidator(_magnitude)]
+ReadingLevel = Annotated[Quantity, Measured(("A", "ohm"), "not zero"), AfterValidator(_magnitude)]

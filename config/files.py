@@ -1,0 +1,188 @@
+"""From a TOML file to a checked model, with every fault found on the way."""
+
+import codecs
+import copy
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from .errors import Fault, InputError, KeyPath, suggest
+from .fields import Section
+
+MAX_FILE_BYTES = 1_000_000
+Model = TypeVar("Model", bound=Section)
+
+_SINGULAR = {"cells": "cell", "instruments": "instrument", "fixtures": "fixture"}
+_WRONG_TYPE = {
+    "model_type": "must be a table.",
+    "model_attributes_type": "must be a table.",
+    "dict_type": "must be a table.",
+    "tuple_type": "must be a list.",
+    "string_type": "must be text in quotes.",
+    "int_type": "must be a whole number, without quotes.",
+    "float_type": "must be a number, without quotes.",
+    "bool_type": "must be true or false, without quotes.",
+    "too_short": "must not be empty.",
+    "union_tag_not_found": 'needs a "device" key that says what sits in the sockets.',
+}
+
+
+@dataclass
+class Document(Generic[Model]):
+    """A file as it was read. Where there are faults, `model` is what could be saved, so that checking can go on."""
+
+    path: Path
+    text: str = ""
+    data: dict[str, Any] = field(default_factory=dict)
+    model: Model | None = None
+    faults: list[Fault] = field(default_factory=list)
+    pruned: bool = False
+    """Faulty keys were left out of `model`, so that something missing from it may not be missing from the file."""
+
+    def refuse(self, path: KeyPath, message: str) -> None:
+        self.faults.append(Fault(str(self.path), path, _describe_place(self.data, path), message))
+
+    def refuse_missing(self, path: KeyPath, message: str) -> None:
+        if not self.pruned:
+            self.refuse(path, message)
+
+    def require(self) -> Model:
+        if self.faults or self.model is None:
+            raise InputError(self.faults)
+        return self.model
+
+    def cell_path(self, name: str) -> KeyPath:
+        """Where the file defines a cell; pruning may have moved it in the model."""
+        names = [str(cell.get("name")) if isinstance(cell, dict) else None for cell in self.data["cells"]]
+        return ("cells", names.index(name))
+
+
+def read_document(path: Path, kind: type[Model]) -> Document[Model]:
+    try:
+        text = _read_text(path)
+    except InputError as error:
+        document: Document[Model] = Document(path)
+        document.refuse((), str(error))
+        return document
+    return parse_document(text, path, kind)
+
+
+def parse_document(text: str, path: Path, kind: type[Model]) -> Document[Model]:
+    document: Document[Model] = Document(path, text)
+    try:
+        document.data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        document.refuse((), f'is not valid TOML: {error}. Text and quantities go in straight quotes, as in "5 V".')
+        return document
+    remaining = copy.deepcopy(document.data)
+    while document.model is None:
+        try:
+            document.model = kind.model_validate(remaining)
+        except ValidationError as error:
+            located = [(_key_path(remaining, details), details) for details in error.errors()]
+            if not document.pruned:
+                for where, details in located:
+                    # A list is not empty just because its entries were refused.
+                    if details["type"] != "too_short" or not details["input"]:
+                        document.refuse(where, _explain(kind, details))
+            document.pruned = True
+            if not _prune(remaining, [where[:-1] if d["type"] == "missing" else where for where, d in located]):
+                break
+    return document
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError('is larger than 1 MB, the limit. Is it the right file? Ranges such as "D1..D99" save room.')
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("is not a text file. Save it as UTF-8.")
+
+
+def _key_path(data: Any, details: ErrorDetails) -> KeyPath:
+    """Pydantic's location, without the steps that are not keys of the file, such as a union's tag."""
+    path: list[str | int] = []
+    for step in details["loc"]:
+        in_list = isinstance(data, list) and isinstance(step, int) and step < len(data)
+        if in_list or (isinstance(data, dict) and step in data):
+            path.append(step)
+            data = data[step]
+    return (*path, details["loc"][-1]) if details["type"] == "missing" else tuple(path)
+
+
+def _prune(data: dict[str, Any], paths: list[KeyPath]) -> bool:
+    if () in paths:
+        return False
+    # Last first, so that removing a list's entry does not move those still to be removed.
+    for path in sorted(set(paths), key=lambda path: [(isinstance(step, str), step) for step in path], reverse=True):
+        parent: Any = data
+        for step in path[:-1]:
+            parent = parent[step]
+        del parent[path[-1]]
+    return True
+
+
+def _describe_place(data: dict[str, Any], path: KeyPath) -> str:
+    head = []
+    if len(path) > 1 and path[0] in _SINGULAR:
+        label = path[1]
+        if isinstance(label, int):
+            entry = data[str(path[0])][label]
+            label = entry.get("name", label + 1) if isinstance(entry, dict) else label + 1
+        head, path = [f'{_SINGULAR[str(path[0])]} "{label}"'], path[2:]
+    keys = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path).lstrip(".")
+    return ", ".join(head + [keys] * bool(keys))
+
+
+def _explain(kind: type[Section], details: ErrorDetails) -> str:
+    context = details.get("ctx", {})
+    match details["type"]:
+        case "extra_forbidden":
+            return f"unknown key. {suggest(str(details['loc'][-1]), _keys_at(kind, details['loc'][:-1]))}"
+        case "missing":
+            return "is missing. Add it."
+        case "value_error":
+            return str(context["error"])
+        case "literal_error" | "union_tag_invalid":
+            given = str(context.get("tag", details["input"]))
+            choices = str(context.get("expected") or context["expected_tags"]).split("'")[1::2]
+            return f'"{given}" is not known. {suggest(given, choices)}'
+        case other:
+            return _WRONG_TYPE.get(other, details["msg"].replace("Input should", "must") + ".")
+
+
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    """The tables that a field's type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from sections_in(argument)
+
+
+def _keys_at(kind: type[Section], location: KeyPath) -> list[str]:
+    candidates, named_by_user = [kind], False
+    for step in location:
+        if named_by_user or isinstance(step, int):
+            named_by_user = False
+        elif len(candidates) > 1:
+            candidates = [c for c in candidates if any(f.default == step for f in c.model_fields.values())]
+        elif candidates and (info := candidates[0].model_fields.get(step)):
+            candidates = list(sections_in(info.annotation))
+            named_by_user = getattr(info.annotation, "__origin__", None) is dict
+    return [key for candidate in candidates for key in candidate.model_fields]

@@ -1,0 +1,17 @@
+"""What can go wrong with an instrument. None of it is ever a device's failure."""
+
+
+class InstrumentError(Exception):
+    """The message names the instrument and the cause."""
+
+
+class LinkError(InstrumentError):
+    """No usable answer came. The link is closed, so that a late reply cannot be taken for the next one."""
+
+
+class RefusedError(InstrumentError):
+    """The instrument answered, and did not do what it was asked."""
+
+
+class WrongInstrumentError(InstrumentError):
+    """Something answered that is not what the bench file names."""

@@ -1,0 +1,80 @@
+"""Keithley 2400, 2401, 2410 and 2420 SourceMeters."""
+
+import math
+import re
+from typing import ClassVar
+
+from ..config.bench import Instrument as InstrumentSettings
+from .link import TextLink
+from .roles import InstrumentModel, Reading, SourceLimits, Stress
+from .smu import BOOLEAN, ScpiSmu, scpi_functions
+from .transport import Port
+
+_ELEMENT = r"([+-]\d\.\d{6}E[+-]\d\d)"
+_READING = re.compile(",".join([_ELEMENT] * 3))
+_REAL_OR_RANGE_COMPLIANCE = 1 << 3 | 1 << 16
+# Less than any reading takes at 1 NPLC, and less than a person needs to press the output key unnoticed.
+_TRUST_OUTPUT_FOR = 0.02
+
+
+class Keithley2400(ScpiSmu):
+    _LIMIT: ClassVar[dict[str, str]] = {"VOLT": ":SENS:CURR:PROT", "CURR": ":SENS:VOLT:PROT"}
+
+    def __init__(self, model: InstrumentModel, port: Port, settings: InstrumentSettings) -> None:
+        super().__init__(model, TextLink(port, "CR" if settings.location.medium == "serial" else "LF"), settings)
+        self._seen_on = -math.inf
+
+    def read(self) -> Reading | None:
+        # :READ? with the output off gives error 803 and no reply, and some units then need a restart.
+        if not 0 <= self._link.clock.now() - self._seen_on <= _TRUST_OUTPUT_FOR and not self._is_on():
+            return None
+        # Not :MEAS:CURR?, which would put the compliance back to 105 µA and switch the output on.
+        volts, amps, status = map(float, self._link.query(":READ?", _READING).groups())
+        return self._reading(volts, amps, bool(int(status) & _REAL_OR_RANGE_COMPLIANCE))
+
+    def interlock_closed(self) -> bool:
+        # Older firmware calls it interlock and newer output enable. An unknown query would get no reply, so each
+        # is tried as a command first.
+        for node in (":OUTP:ENAB", ":OUTP:INT"):
+            self._drain_errors()
+            self._link.write(f"{node}:STAT ON")
+            if not self._drain_errors():
+                return self._link.query(f"{node}:TRIP?", BOOLEAN)[1] == "1"
+        return False
+
+    def _set_up(self, stress: Stress) -> None:
+        forced, measured = scpi_functions(stress)
+        self._reset()
+        write = self._link.write
+        write(f":SENS:RES:MODE MAN;:SOUR:FUNC {forced};:SOUR:{forced}:MODE FIX;:SOUR:{forced}:RANG:AUTO 1")
+        # A quantity that is forced but not measured would be reported as its set point, even in compliance.
+        write(":SENS:FUNC:CONC ON;:SENS:FUNC:ON 'VOLT','CURR';:FORM:ELEM VOLT,CURR,STAT")
+        write(f":TRIG:COUN 1;:SOUR:CLE:AUTO OFF;:OUTP:SMOD NORM;:SYST:RSEN {int(stress.four_wire)}")
+        write(f":SENS:{measured}:NPLC {stress.nplc:g};:SENS:{measured}:RANG:AUTO 1")
+        self._set_level(stress)
+        if stress.range:
+            write(f":SENS:{measured}:RANG {stress.range:.6e}")
+        if self._settings.interlock:
+            self.interlock_closed()
+
+    def _switch(self, on: bool) -> None:
+        self._seen_on = -math.inf
+        super()._switch(on)
+
+    def _is_on(self) -> bool:
+        on = super()._is_on()
+        self._seen_on = self._link.clock.now() if on else -math.inf
+        return on
+
+
+def _model(number: str, least_limit: float, *envelope: tuple[float, float]) -> InstrumentModel:
+    limits = SourceLimits(envelope, least_limit, 2e-4, nplc=(0.01, 10), noise_floor=0.3 * least_limit)
+    return InstrumentModel(f"keithley-{number}", "smu", Keithley2400, source=limits, overhead=0.05)
+
+
+MODELS = (
+    _model("2400", 1e-9, (21, 1.05), (210, 0.105)),
+    _model("2401", 1e-9, (21, 1.05)),
+    _model("2410", 1e-9, (21, 1.05), (1100, 0.021)),
+    _model("2420", 1e-8, (21, 3.15), (63, 1.05)),
+)

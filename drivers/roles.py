@@ -1,0 +1,148 @@
+"""The few roles that instruments play. The station knows instruments only through these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
+
+from ..config.bench import Instrument as InstrumentSettings
+from .transport import Port
+
+Forced = Literal["voltage", "current"]
+
+
+class Identity(NamedTuple):
+    maker: str
+    model: str
+    serial_number: str
+    firmware: str
+
+
+@dataclass(frozen=True)
+class Stress:
+    """What a source forces, and how it measures the other quantity."""
+
+    forces: Forced
+    level: float
+    compliance: float
+    nplc: float = 1.0
+    range: float | None = None
+    four_wire: bool = False
+
+
+class Reading(NamedTuple):
+    """A quantity that the instrument did not give as a number is NaN."""
+
+    voltage: float
+    current: float
+    in_compliance: bool = False
+    overflow: bool = False
+
+
+class Output(NamedTuple):
+    """A source as it is found."""
+
+    on: bool
+    forces: Forced
+    level: float
+    compliance: float
+
+    def is_set_to(self, stress: Stress) -> bool:
+        return self.forces == stress.forces and near(self.level, stress.level) and self.limits_as(stress)
+
+    def limits_as(self, stress: Stress) -> bool:
+        return near(self.compliance, stress.compliance)
+
+
+def near(found: float, wanted: float) -> bool:
+    """Equal, but for the instrument's own resolution."""
+    return abs(found - wanted) <= 5e-4 * abs(wanted)
+
+
+class Climate(NamedTuple):
+    """A chamber's air, in °C and as a fraction. With a `fault`, the values are not to be trusted."""
+
+    temperature: float
+    setpoint: float
+    humidity: float | None = None
+    humidity_setpoint: float | None = None
+    fault: str | None = None
+
+
+class Source(Protocol):
+    """One channel that stresses and reads one device."""
+
+    def look(self) -> Output:
+        """Find how the channel is set. Changes nothing."""
+
+    def apply(self, stress: Stress) -> None:
+        """Set the channel up from scratch, read level and compliance back, and only then switch on."""
+
+    def adjust(self, stress: Stress) -> None:
+        """Take over a channel that is on, or move it to another level. Never switches on."""
+
+    def read(self) -> Reading | None:
+        """One reading, or None if the output turns out to be off."""
+
+    def off(self) -> None:
+        """Switch off, and confirm it."""
+
+    def off_unconfirmed(self) -> None:
+        """The last resort when the instrument gives no answers: send the command all the same. Never raises."""
+
+    def interlock_closed(self) -> bool: ...
+
+
+class Driver(Protocol):
+    def identify(self) -> Identity:
+        """Connect if need be, get in step with the replies, and check the model. Changes nothing."""
+
+    def make_safe(self) -> None:
+        """Switch every output off, or leave the chamber idle, and confirm it."""
+
+
+@runtime_checkable
+class SourceUnit(Driver, Protocol):
+    def channel(self, name: str) -> Source: ...
+
+
+@runtime_checkable
+class Chamber(Driver, Protocol):
+    def read_climate(self) -> Climate: ...
+
+    def hold(self, temperature: float) -> None:
+        """Head for this temperature and stay there."""
+
+
+@dataclass(frozen=True)
+class SourceLimits:
+    """What a model of source can do."""
+
+    envelope: tuple[tuple[float, float], ...]
+    """The corners of its operating area, as volts and amps."""
+    least_current_limit: float
+    least_voltage_limit: float
+    nplc: tuple[float, float]
+    noise_floor: float
+    """A current below this cannot be told from an empty socket."""
+    channels: tuple[str, ...] = ("",)
+    linkable: bool = False
+    """Further units can be reached through this one, as `node2.a`."""
+    interlock_above: float | None = None
+    """The voltage beyond which it needs its interlock closed."""
+
+
+@dataclass(frozen=True)
+class InstrumentModel:
+    """An entry of the catalogue."""
+
+    name: str
+    kind: Literal["smu", "chamber"]
+    build: Callable[["InstrumentModel", Port, InstrumentSettings], Driver]
+    baud: int = 9600
+    source: SourceLimits | None = None
+    overhead: float = 0.005
+    """Seconds that a reading takes beside its integration, for estimates."""
+
+    @property
+    def number(self) -> str:
+        return self.name.partition("-")[2].upper()

@@ -1,0 +1,187 @@
+"""What all SMU drivers share: identification, and the order of steps that makes switching on safe."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ..config.bench import Instrument as InstrumentSettings
+from .errors import InstrumentError, RefusedError, WrongInstrumentError
+from .link import TextLink
+from .roles import Identity, InstrumentModel, Output, Reading, Stress
+
+NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]?\d+)?)"
+ONE_NUMBER = re.compile(NUMBER)
+BOOLEAN = re.compile(r"\+?([01])")
+_IDENTITY = re.compile(r'"?([A-Za-z][^,]*),([^,]+),([^,]*),(.*)')
+_SCPI_ERROR = re.compile(r'([+-]?\d+), ?"(.*)"')
+_MAX_ERRORS = 100
+# Overflow and "no value" are sent as 9.9e37 or 9.91e37, and the models disagree on which is which.
+_SENTINEL = 1e30
+
+
+def identify(link: TextLink, model: InstrumentModel) -> Identity:
+    found = Identity(*(field.strip(' "') for field in link.synchronise("*IDN?", _IDENTITY).groups()))
+    found = found._replace(model=re.sub(r"(?i)^model\s+", "", found.model))
+    # A suffix such as "-NFP" names options that do not change the commands.
+    if found.model.upper().partition("-")[0] != model.number:
+        raise WrongInstrumentError(
+            f"{link.label} is a {found.maker} {found.model}, not a {model.name}. Correct its model or its address."
+        )
+    return found
+
+
+def drain_scpi_errors(link: TextLink) -> list[str]:
+    errors = []
+    while len(errors) < _MAX_ERRORS and int((entry := link.query(":SYST:ERR?", _SCPI_ERROR))[1]):
+        errors.append(f"{entry[1]} {entry[2].partition(';')[0]}")
+    return errors
+
+
+class Channel(ABC):
+    """A `Source`, given the commands of one model."""
+
+    def __init__(self, link: TextLink, settings: InstrumentSettings, name: str = "") -> None:
+        self._link, self._settings = link, settings
+        self._label = f"{link.label}, channel {name}," if name else link.label
+        self._stress = Stress("voltage", 0.0, math.inf)
+
+    def apply(self, stress: Stress) -> None:
+        self._drain_errors()
+        self._set_up(stress)
+        self._stress = stress
+        self._verify(stress)
+        self._switch(True)
+        if (errors := self._drain_errors()) or not self._is_on():
+            self._switch(False)
+            raise RefusedError(f"{self._label} did not switch on: {'; '.join(errors) or 'is its interlock open?'}")
+
+    def adjust(self, stress: Stress) -> None:
+        found = self.look()
+        if found.forces != stress.forces:
+            raise RefusedError(f"{self._label} forces a {found.forces}, and cannot change that while it is on.")
+        self._stress = stress
+        if not found.is_set_to(stress):
+            self._drain_errors()
+            self._set_level(stress)
+            self._verify(stress)
+
+    def off(self) -> None:
+        self._switch(False)
+        if self._is_on():
+            raise RefusedError(f"{self._label} is still on after it was told to switch off.")
+
+    def off_unconfirmed(self) -> None:
+        with self._link.blindly():
+            self._switch(False)
+
+    def _verify(self, stress: Stress) -> None:
+        # A refused setting only queues an error, and leaves the old value in force.
+        if errors := self._drain_errors():
+            raise RefusedError(f"{self._label} refused its settings: {'; '.join(errors)}.")
+        if not (found := self.look()).is_set_to(stress):
+            raise RefusedError(
+                f"{self._label} was set to {stress.level:g} with a limit of {stress.compliance:g}, "
+                f"but reads back {found.level:g} with a limit of {found.compliance:g}."
+            )
+
+    def _reading(self, volts: float, amps: float, limited: bool) -> Reading:
+        overflow = False
+        if abs(volts) > _SENTINEL:
+            volts, overflow = math.nan, True
+        if abs(amps) > _SENTINEL:
+            amps, overflow = math.nan, True
+        stress = self._stress
+        # The flag may have been sampled just before the device broke.
+        limited = limited or abs(amps if stress.forces == "voltage" else volts) >= stress.compliance
+        return Reading(volts, amps, limited, overflow)
+
+    @abstractmethod
+    def look(self) -> Output: ...
+
+    @abstractmethod
+    def read(self) -> Reading | None: ...
+
+    @abstractmethod
+    def interlock_closed(self) -> bool: ...
+
+    @abstractmethod
+    def _set_up(self, stress: Stress) -> None:
+        """Reset the channel, which leaves it off, and set everything."""
+
+    @abstractmethod
+    def _set_level(self, stress: Stress) -> None:
+        """Set the compliance, and then the level."""
+
+    @abstractmethod
+    def _switch(self, on: bool) -> None: ...
+
+    @abstractmethod
+    def _is_on(self) -> bool: ...
+
+    @abstractmethod
+    def _drain_errors(self) -> list[str]: ...
+
+
+class ScpiSmu(Channel):
+    """A one-channel SCPI instrument is its own channel."""
+
+    _TERMINALS = re.compile(r"(FRON|REAR)T?")
+    _FUNCTION = re.compile(r"(VOLT|CURR)\w*|MEM\w*")
+    _LIMIT: ClassVar[dict[str, str]]
+
+    def __init__(self, model: InstrumentModel, link: TextLink, settings: InstrumentSettings) -> None:
+        super().__init__(link, settings)
+        self._model = model
+
+    def identify(self) -> Identity:
+        return identify(self._link, self._model)
+
+    def channel(self, name: str) -> "ScpiSmu":
+        return self
+
+    def make_safe(self) -> None:
+        self.off()
+
+    def look(self) -> Output:
+        on = self._is_on()
+        forced = self._link.query(":SOUR:FUNC?", self._FUNCTION)[1] or "VOLT"
+        level = float(self._link.query(f":SOUR:{forced}?", ONE_NUMBER)[1])
+        limit = float(self._link.query(f"{self._LIMIT[forced]}?", ONE_NUMBER)[1])
+        return Output(on, "voltage" if forced == "VOLT" else "current", level, limit)
+
+    def _reset(self) -> None:
+        # A reset selects the front terminals, whichever the devices are wired to.
+        terminals = self._settings.terminals or self._link.query(":ROUT:TERM?", self._TERMINALS)[1]
+        self._link.write("*RST")
+        self._link.write(f":ROUT:TERM {terminals[:4].upper()}")
+
+    def _set_level(self, stress: Stress) -> None:
+        forced = scpi_functions(stress)[0]
+        self._link.write(f"{self._LIMIT[forced]} {stress.compliance:.6e};:SOUR:{forced} {stress.level:.6e}")
+
+    def _switch(self, on: bool) -> None:
+        self._link.write(":OUTP ON" if on else ":OUTP OFF")
+
+    def _is_on(self) -> bool:
+        return self._link.query(":OUTP?", BOOLEAN)[1] == "1"
+
+    def _drain_errors(self) -> list[str]:
+        return drain_scpi_errors(self._link)
+
+
+def scpi_functions(stress: Stress) -> tuple[str, str]:
+    """The keywords of the forced and of the measured quantity."""
+    return ("VOLT", "CURR") if stress.forces == "voltage" else ("CURR", "VOLT")
+
+
+def switch_all_off(channels: list[Channel]) -> None:
+    """Try every channel, even if one fails."""
+    failures = []
+    for channel in channels:
+        try:
+            channel.off()
+        except InstrumentError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]

@@ -1,0 +1,22 @@
+"""What Keithley's TSP instruments share."""
+
+import re
+
+from .link import TextLink
+from .smu import NUMBER
+from .transport import Port
+
+_ERROR = re.compile(f"{NUMBER}\t([^\t]*)\t.*")
+_MAX_ERRORS = 100
+
+
+def tsp_link(port: Port) -> TextLink:
+    # The vendor's script editor leaves prompts on, and connecting must change nothing.
+    return TextLink(port, unasked=frozenset({"TSP>", "TSP?", ">>>>"}))
+
+
+def drain_tsp_errors(link: TextLink) -> list[str]:
+    errors = []
+    while len(errors) < _MAX_ERRORS and (code := float((entry := link.query("print(errorqueue.next())", _ERROR))[1])):
+        errors.append(f"{code:.0f} {entry[2]}")
+    return errors

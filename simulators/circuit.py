@@ -1,0 +1,70 @@
+"""An SMU channel's output stage, and the device across it."""
+
+import math
+from collections.abc import Callable
+from random import Random
+
+from .devices import Device
+from .thermal import Oven
+
+
+class OutputStage:
+    """Ages its device up to the present before every change and every reading."""
+
+    def __init__(self, now: Callable[[], float], random: Random, current_noise: float) -> None:
+        self._now, self._random, self._current_noise = now, random, current_noise
+        self.on = False
+        self.forces_voltage = True
+        self.level = 0.0
+        self.limit = 1e-4
+        self._device = Device()
+        self._oven: Oven | None = None
+        self._time = self._changed = 0.0
+
+    def connect(self, device: Device, oven: Oven) -> None:
+        self._device, self._oven = device, oven
+        oven.followers.append(self._age_to)
+
+    def drive(self, on: bool, forces_voltage: bool, level: float, limit: float) -> None:
+        if (on, forces_voltage, level, limit) != (self.on, self.forces_voltage, self.level, self.limit):
+            self.catch_up()
+            if (on, level) != (self.on, self.level):
+                self._changed = self._time
+            self.on, self.forces_voltage, self.level, self.limit = on, forces_voltage, level, limit
+
+    def catch_up(self) -> None:
+        now = self._now()
+        if self._oven:
+            self._oven.advance(now)
+        self._age_to(now)
+
+    def operating_point(self) -> tuple[float, float, bool]:
+        """Volts, amps, and whether the limit holds the output back."""
+        level, limit = self.level, self.limit
+        if not (self.on and level):
+            return 0.0, 0.0, False
+        celsius = self._oven.load if self._oven else 0.0
+        ohms = self._device.ohms(level if self.forces_voltage else None, celsius, self._time - self._changed)
+        clamp = math.copysign(limit, level)
+        if self.forces_voltage:
+            return (clamp * ohms, clamp, True) if abs(level) >= limit * ohms else (level, level / ohms, False)
+        return (clamp, clamp / ohms, True) if abs(level) * ohms >= limit else (level * ohms, level, False)
+
+    def measure(self) -> tuple[float, float, bool]:
+        self.catch_up()
+        volts, amps, limited = self.operating_point()
+        if self._device.noisy:
+            gauss = self._random.gauss
+            volts += gauss(0, 2e-6 + 5e-6 * abs(volts))
+            amps += gauss(0, self._current_noise + 2e-5 * abs(amps))
+        return volts, amps, limited
+
+    def _age_to(self, now: float) -> None:
+        # Each link has its own virtual time, so a neighbour may already have moved the oven past this moment.
+        seconds = now - self._time
+        if seconds <= 0:
+            return
+        self._time = now
+        if self.on and self.level and self._oven:
+            volts, amps, _ = self.operating_point()
+            self._device.endure(seconds, volts, amps, self._oven.load)

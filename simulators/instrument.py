@@ -1,0 +1,102 @@
+"""What every simulated instrument is: bytes in, bytes out, and the time that took."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+
+from ..config.bench import Instrument as InstrumentSettings
+from .circuit import OutputStage
+
+LINE_FREQUENCY = 50
+_LINE_END = re.compile(rb"[\r\n]+")
+_MAX_LINE = 65_536
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a simulated instrument is built from."""
+
+    name: str
+    settings: InstrumentSettings
+    now: Callable[[], float]
+    seed: int = 0
+    latency: float | None = None
+    on_serial_line: bool = False
+
+    @property
+    def number(self) -> str:
+        return self.settings.model.partition("-")[2].upper()
+
+    @property
+    def serial_number(self) -> str:
+        given = self.settings.simulation.serial_number or self.settings.serial_number
+        return given or str(Random(self.name).randrange(1_000_000, 5_000_000))
+
+    def random(self, purpose: str) -> Random:
+        return Random(f"{self.seed}/{self.name}/{purpose}")
+
+
+class SimulatedInstrument:
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.surroundings = surroundings
+        self.interlock_open = surroundings.settings.simulation.interlock_open
+        self._input = b""
+        self._busy = 0.0
+        baud = surroundings.settings.baud or 9600
+        self._byte_time = 10 / baud if surroundings.on_serial_line and surroundings.latency is None else 0.0
+
+    def receive(self, data: bytes) -> tuple[bytes, float]:
+        """Take bytes from the wire. Returns the reply, if any, and the seconds until it has been sent."""
+        self._busy = 0.0
+        self._input += data
+        reply = self._digest()
+        return reply, self._busy + len(reply) * self._byte_time
+
+    def hang_up(self) -> None:
+        """The client has gone. Settings and outputs stay as they are."""
+        self._input = b""
+
+    def power_cycle(self) -> None:
+        self.hang_up()
+
+    def output(self, channel: str) -> OutputStage:
+        raise KeyError(channel)
+
+    def _digest(self) -> bytes:
+        raise NotImplementedError
+
+    def take_time(self, own: float) -> None:
+        latency = self.surroundings.latency
+        self._busy += own if latency is None else latency
+
+
+class LineInstrument(SimulatedInstrument):
+    """Speaks lines of text."""
+
+    terminator = "\n"
+
+    def _digest(self) -> bytes:
+        *lines, rest = _LINE_END.split(self._input.rpartition(b"\x03")[2])
+        self._input = rest[-_MAX_LINE:]
+        replies = ""
+        for line in lines:
+            for reply in self._answer(line.decode("latin-1")):
+                replies += reply + self.terminator
+        return replies.encode("latin-1", "replace")
+
+    def _answer(self, line: str) -> list[str]:
+        raise NotImplementedError
+
+
+class CommandError(Exception):
+    """Goes to the instrument's error queue."""
+
+    def __init__(self, code: int, text: str) -> None:
+        super().__init__(code, text)
+        self.code, self.text = code, text
+
+
+def range_for(value: float, ranges: tuple[float, ...], overrange: float) -> float | None:
+    """The lowest range that holds `value`."""
+    return next((size for size in ranges if abs(value) <= size * overrange * (1 + 1e-9)), None)

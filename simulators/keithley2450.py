@@ -1,0 +1,129 @@
+"""A simulated Keithley 2450, 2460 or 2470, in its own SCPI command set."""
+
+from functools import partial
+
+from .instrument import LINE_FREQUENCY, CommandError, Surroundings
+from .scpi import boolean, one_of, show_flag, within
+from .scpi_smu import KEYWORDS, OVERFLOW, OVERRANGE, Hardware, ScpiSmu, decades
+
+_HARDWARE = {
+    "2450": Hardware((0.02, 0.2, 2, 20, 200), decades(-8, 0), 1e-9, ((21, 1.05), (210, 0.105)), 2e-12),
+    "2460": Hardware(
+        (0.2, 2, 7, 10, 20, 100), (*decades(-6, 0), 4, 5, 7), 1e-6, ((10.5, 7.35), (21, 4.2), (105, 1.05)), 4e-11
+    ),
+    "2470": Hardware(
+        (0.2, 2, 20, 200, 1047.62), decades(-8, 0), 1e-9, ((21, 1.05), (210, 0.105), (1100, 0.0105)), 1e-11
+    ),
+}
+MODELS = [f"keithley-{number}" for number in _HARDWARE]
+
+_FUNCTIONS = {"VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]", "RES": "RESistance"}
+_element = one_of("READing", "SOURce", "SOURSTATus", "RELative", "STATus")
+_WITHOUT_INTERLOCK = 42.0
+
+
+class Keithley2450(ScpiSmu):
+    def __init__(self, surroundings: Surroundings) -> None:
+        super().__init__(surroundings, _HARDWARE[surroundings.number])
+        self.language = "SCPI"
+        self.command("*LANG?", lambda: self.language)
+        self.setting("[:SENSe]:FUNCtion[:ON]", "function", "CURR:DC", one_of(*_FUNCTIONS.values()), '"{}"'.format)
+        self.setting("[:SENSe]:COUNt", "count", 1, lambda text: int(within(1, 300_000)(text)))
+        self.setting("[:SENSe]:RESistance:RANGe[:UPPer]", "RES.range", 2e5, within(0, 2.1e8), self._show_number)
+        self.setting("[:SENSe]:RESistance:RANGe:AUTO", "RES.auto", True, boolean, show_flag)
+        self.command(":READ?", self._read)
+        self.command(":MEASure?", self._read)
+        self.command(":OUTPut:INTerlock:TRIPped?", lambda: show_flag(not self.interlock_open))
+        self.command(":SYSTem:CLEar", self.errors.clear)
+        self.accept(":STATus:CLEar", ":TRACe:CLEar")
+        self._declare_source("VOLT", "ILIMit", "CURR", 1.05e-4)
+        self._declare_source("CURR", "VLIMit", "VOLT", 7.35 if surroundings.number == "2460" else 21.0)
+        for quantity in _FUNCTIONS:
+            self._declare_function(quantity)
+        self.reset()
+
+    def _declare_source(self, forced: str, limit_keyword: str, limited: str, default_limit: float) -> None:
+        setting, source = self.setting, f":SOURce:{KEYWORDS[forced]}"
+        limit, parse = f"{source}:{limit_keyword}[:LEVel]", partial(self._parse_limit, limited)
+        setting(limit, f"{limited}.limit", default_limit, parse, self._show_number)
+        self.command(f"{limit}:TRIPped?", partial(self._tripped, limited))
+        setting(f"{source}:READ:BACK", f"{forced}.read_back", True, boolean, show_flag)
+        setting(f"{source}:DELay", f"{forced}.delay", 0.0, within(0, 1e4), self._show_number)
+        setting(f"{source}:DELay:AUTO", f"{forced}.auto_delay", True, boolean, show_flag)
+        off_states = one_of("HIMPedance", "NORMal", "ZERO", "GUARd")
+        setting(f":OUTPut:{KEYWORDS[forced]}[:DC]:SMODe", f"{forced}.off_state", "NORM", off_states)
+
+    def _declare_function(self, quantity: str) -> None:
+        setting, sense = self.setting, f"[:SENSe]:{_FUNCTIONS[quantity]}"
+
+        def parse_sensing(text: str) -> bool:
+            if boolean(text) != self.state[f"{quantity}.four_wire"]:
+                self.state["on"] = False
+            return boolean(text)
+
+        def measure(*arguments: str) -> str:
+            self.state["function"] = quantity if quantity == "RES" else f"{quantity}:DC"
+            return self._read(*arguments)
+
+        self.command(f":MEASure:{_FUNCTIONS[quantity]}?", measure)
+        setting(f"{sense}:RSENse", f"{quantity}.four_wire", False, parse_sensing, show_flag)
+        setting(f"{sense}:NPLCycles", f"{quantity}.nplc", 1.0, within(0.01, 10), self._show_number)
+        setting(f"{sense}:AZERo[:STATe]", f"{quantity}.autozero", True, boolean, show_flag)
+        setting(f"{sense}:RANGe:AUTO:LLIMit", f"{quantity}.floor", 1e-8, within(0, 2e8), self._show_number)
+        setting(f"{sense}:AVERage[:STATe]", f"{quantity}.filter", False, boolean, show_flag)
+        setting(f"{sense}:AVERage:TCONtrol", f"{quantity}.filter_type", "REP", one_of("REPeat", "MOVing"))
+        setting(f"{sense}:AVERage:COUNt", f"{quantity}.filter_count", 10, lambda text: int(within(1, 100)(text)))
+
+    def _identity(self) -> str:
+        return f"KEITHLEY INSTRUMENTS,MODEL {self.surroundings.number},{self.surroundings.serial_number},1.7.12b"
+
+    def _next_error(self) -> str:
+        if not self.errors:
+            return '0,"No error;0;0 0"'
+        error = self.errors.pop(0)
+        return f'{error.code},"{error.text};1;2015/05/06 12:55:33.648"'
+
+    def _read(self, buffer: str = "defbuffer1", *elements: str) -> str:
+        if buffer.strip("\"'") not in ("defbuffer1", "defbuffer2"):
+            raise CommandError(-224, "Illegal parameter value")
+        state = self.state
+        forced, quantity = state["forced"], state["function"].partition(":")[0]
+        volts, amps, held_back = self.stage.measure()
+        self.take_time(0.003 + state[f"{quantity}.nplc"] / LINE_FREQUENCY * (3 if state[f"{quantity}.autozero"] else 1))
+        measured = {"VOLT": volts, "CURR": amps, "RES": volts / amps if amps else OVERFLOW}
+        reading = measured[quantity]
+        if (
+            quantity != forced
+            and not state[f"{quantity}.auto"]
+            and abs(reading) > state[f"{quantity}.range"] * OVERRANGE
+        ):
+            reading = OVERFLOW
+        read_back = state[f"{forced}.read_back"]
+        values = {
+            "READ": f"{reading:.6E}",
+            "SOUR": f"{measured[forced] if read_back else state[f'{forced}.level']:.6E}",
+            "SOURSTAT": str(8 * read_back + 32 * held_back + 64 * state[f"{quantity}.four_wire"] + 128 * state["on"]),
+            "REL": f"{self.surroundings.now():.6f}",
+            "STAT": "8" if state["terminals"] == "FRON" else "0",
+        }
+        return ",".join([values.get(name) or values[_element(name)] for name in elements or ("READ",)])
+
+    def _parse_limit(self, quantity: str, text: str) -> float:
+        limit = super()._parse_limit(quantity, text)
+        if not self.state[f"{quantity}.auto"] and limit < 0.106 * self.state[f"{quantity}.range"]:
+            raise CommandError(-222, "Parameter data out of range")
+        return limit
+
+    def _fix_range(self, quantity: str, size: float) -> float:
+        self.state[f"{quantity}.limit"] = max(self.state[f"{quantity}.limit"], 0.106 * size)
+        return super()._fix_range(quantity, size)
+
+    def _settings_changed(self) -> None:
+        super()._settings_changed()
+        stage = self.stage
+        if self.interlock_open and stage.on and stage.forces_voltage and abs(stage.level) > 21:
+            self.queue_error(CommandError(5074, "Output voltage limited by interlock"))
+            stage.drive(True, True, max(-_WITHOUT_INTERLOCK, min(stage.level, _WITHOUT_INTERLOCK)), stage.limit)
+
+    def _show_number(self, value: float) -> str:
+        return f"{value:.7g}".upper()

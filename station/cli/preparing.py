@@ -1,0 +1,134 @@
+"""Commands that come before a run: init, models, check and simulate."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config.errors import InputError
+from ...config.units import Quantity, format_duration
+from .terminal import AsJson, BenchPath, PlanPath, print_json, print_table, print_warnings
+
+
+def init(
+    example: Annotated[str | None, typer.Argument(metavar="EXAMPLE", help="Leave out to list the examples.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Where to write it.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented plan.toml and bench.toml to start from."""
+    from ...config.starters import list_examples, write_example
+
+    if example is None:
+        if as_json:
+            return print_json([{"example": name, "about": about} for name, about in list_examples().items()])
+        return print_table(("Example", "What it is"), list_examples().items())
+    folder = folder or Path(example)
+    written = write_example(example, folder)
+    if as_json:
+        return print_json({"files": [str(file) for file in written]})
+    print(f"Wrote {', '.join(file.name for file in written)} to {folder}. Rehearse it there with:")
+    print("  wearout run plan.toml --bench bench.toml --out rehearsal --simulate")
+    return None
+
+
+def models(as_json: AsJson = False) -> None:
+    """List the instrument models that a bench file may name."""
+    from ...drivers.catalogue import catalogue
+
+    if as_json:
+        return print_json([{"model": model.name, "kind": model.kind} for model in catalogue().values()])
+    rows = []
+    for model in catalogue().values():
+        corners = (
+            [f"{Quantity(v, 'V')} at {Quantity(a, 'A')}" for v, a in model.source.envelope] if model.source else []
+        )
+        rows.append((model.name, model.kind, len(model.source.channels) if model.source else "", ", ".join(corners)))
+    return print_table(("Model", "Kind", "Channels", "At most"), rows)
+
+
+def check(
+    plan: PlanPath,
+    bench: BenchPath,
+    connect: Annotated[bool, typer.Option("--connect", help="Also identify each instrument. Changes nothing.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Check a plan against a bench, and estimate duration, scan time and disk."""
+    from ..engine.clock import RealClock
+    from ..forecast import forecast
+    from ..rack import real_rack
+    from ..setup import load_setup
+
+    try:
+        setup = load_setup(plan, bench)
+    except InputError as error:
+        if as_json:
+            print_json({"ok": False, "faults": [asdict(fault) for fault in error.faults]})
+        raise
+    expected, identities = forecast(setup), {}
+    if connect:
+        rack = real_rack(setup.bench, setup.instruments, RealClock())
+        try:
+            rack.identify_all()
+        finally:
+            rack.close()
+        identities = {name: rack.identities[name] for name in setup.instruments}
+    if as_json:
+        instruments = {name: identity._asdict() for name, identity in identities.items()}
+        return print_json({"ok": True, **asdict(expected), "instruments": instruments})
+    print(f'"{setup.plan.name}" fits "{setup.bench.name}".\n')
+    rows = [
+        (
+            cell.name,
+            len(cell.devices),
+            Quantity(cell.level, "V" if cell.forces == "voltage" else "A"),
+            cell.given.compliance,
+            None if cell.given.temperature is None else f"{cell.given.temperature:g} °C",
+            format_duration(cell.duration),
+        )
+        for cell in setup.cells
+    ]
+    print_table(("Cell", "Devices", "Stress", "Compliance", "Temperature", "For"), rows)
+    heating = ", and the time to heat" if setup.chambers else ""
+    print(f"\nDuration:  at most {format_duration(expected.duration_s)}{heating}")
+    print(f"Scan time: about {format_duration(expected.scan_s, 2)} on the busiest link")
+    print(f"Disk:      about {expected.disk_bytes / 1e6:,.1f} MB for {expected.readings:,} readings")
+    if identities:
+        print()
+        print_table(
+            ("Instrument", "Maker", "Model", "Serial number", "Firmware"), [(n, *i) for n, i in identities.items()]
+        )
+    return print_warnings(expected.warnings)
+
+
+def simulate(
+    bench: Annotated[Path, typer.Argument(metavar="BENCH", help="The bench file.")],
+    write_bench: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the bench that points at them.")],
+) -> None:
+    """Serve a bench's instruments in real time, on loopback ports and pseudo-terminals, until stopped."""
+    import time
+
+    from ...simulators.server import Server
+    from ..engine.clock import RealClock
+    from ..record.folder import write_durably
+    from ..rehearsal import served_bench_text, simulate_bench
+    from ..setup import load_bench
+    from .signals import on_interrupt
+
+    document = load_bench(bench, opens_addresses=False)
+    if write_bench.exists() and write_bench.samefile(bench):
+        raise InputError(f"{write_bench} is the bench file itself, whose addresses would be lost. Name another file.")
+    interruptions: list[str] = []
+    on_interrupt(interruptions.append)
+    server = Server(simulate_bench(document.require(), bench, RealClock().now))
+    try:
+        try:
+            write_durably(write_bench, served_bench_text(document.text, bench, server.addresses))
+        except OSError as error:
+            raise InputError(f"{write_bench} cannot be written: {error.strerror}.") from None
+        print_table(("Simulated instrument", "Address"), server.addresses.items())
+        print(f"\nUse --bench {write_bench}. Ctrl-C ends the simulation.", flush=True)
+        while not interruptions:
+            time.sleep(0.1)
+    finally:
+        server.close()

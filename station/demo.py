@@ -1,0 +1,51 @@
+"""The demo: a whole test on simulated devices, whose answer can be held against the simulator's truth."""
+
+import math
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+from ..analysis.stresses import parse_level
+from ..analysis.study import study
+from ..config.simulation import Dielectric
+from ..config.starters import EXAMPLES
+from ..simulators.devices import true_dielectric_life
+from .record.run import open_run
+from .results import lives_of, question_of
+from .setup import Setup, load_setup
+
+
+def demo_setup() -> Setup:
+    return load_setup(EXAMPLES / "demo" / "plan.toml", EXAMPLES / "demo" / "bench.toml")
+
+
+def compare_with_truth(folder: Path) -> tuple[dict[str, Any], list[tuple[str, str, str, str]]]:
+    """The fit as JSON with the truth added, and the same as rows of a table."""
+    with open_run(folder) as run:
+        lives = lives_of([run])
+        question = question_of(run, lives)[0]
+    result = study(lives, question)
+    fit, (life,) = result.fit, result.estimates
+    device = demo_setup().bench.fixtures["board"].simulation
+    assert isinstance(device, Dielectric)
+    true_life = true_dielectric_life(device, parse_level("voltage", question.use["voltage"]), life.fraction) / 3600
+    z = NormalDist().inv_cdf((1 + question.confidence) / 2)
+    factor = math.exp(z * fit.shape_se / fit.shape)
+    slope, margin = fit.coefficients["voltage"], z * fit.coefficient_se["voltage"]
+    rows = [
+        (
+            "Weibull shape β",
+            f"{fit.shape:.1f}",
+            f"{fit.shape / factor:.1f} to {fit.shape * factor:.1f}",
+            f"{device.shape:g}",
+        ),
+        (
+            "Voltage coefficient",
+            f"{slope:.3f} /V",
+            f"{slope - margin:.3f} to {slope + margin:.3f} /V",
+            f"{device.voltage_coefficient:g} /V",
+        ),
+        ("100 ppm life at 3 V", f"{life.time:,.0f} h", "{:,.0f} to {:,.0f} h".format(*life.lr), f"{true_life:,.0f} h"),
+    ]
+    truth = {"shape": device.shape, "coefficients": {"voltage": device.voltage_coefficient}, "life": true_life}
+    return result.as_json() | {"truth": truth}, rows

@@ -1,0 +1,106 @@
+"""Runs tasks: a thread for each link in real time, or all in turn in virtual time."""
+
+import heapq
+import math
+import threading
+import traceback
+from collections.abc import Callable
+
+from ...drivers.errors import InstrumentError
+from .clock import VirtualClock, uptime
+from .control import Control, Task
+
+SUPERVISE_EVERY = 0.05
+_LONGEST_WAIT = 0.5
+
+
+class Worker:
+    """Owns the links of its tasks, so that a slow instrument delays only those that share its link."""
+
+    def __init__(self, control: Control, tasks: list[Task]) -> None:
+        self._control, self.tasks = control, tasks
+        self.unsafe: list[str] = []
+        """What could not be confirmed safe at the end."""
+        self.heartbeat = uptime()
+
+    def next_task(self) -> Task:
+        return self.tasks[0] if len(self.tasks) == 1 else min(self.tasks, key=lambda task: task.due())
+
+    def step(self, task: Task) -> None:
+        try:
+            task.step()
+        except InstrumentError as error:
+            self._control.trip(str(error).rstrip("."))
+        except Exception as error:
+            self._control.event("error", "", traceback.format_exc(), "error")
+            self._control.end("interrupted", f"an internal error: {error!r}", is_fault=True)
+
+    def shut_down(self) -> None:
+        """Every task gets its turn, whatever happens to the others."""
+        for task in self.tasks:
+            try:
+                task.shut_down()
+            except Exception as error:
+                self.unsafe.append(f"{', '.join(task.instruments)} could not be confirmed safe: {error}")
+
+    def work(self) -> None:
+        control, clock, wake = self._control, self._control.clock, threading.Event()
+        control.wakers.append(wake)
+        try:
+            while control.ending is None:
+                self.heartbeat = uptime()
+                task = self.next_task()
+                wait = task.due() - clock.now()
+                if wait <= 0:
+                    self.step(task)
+                elif wake.wait(min(wait, _LONGEST_WAIT)):
+                    wake.clear()
+        finally:
+            self.shut_down()
+
+
+def run_in_real_time(control: Control, workers: list[Worker], supervise: Callable[[], object]) -> None:
+    threads = [threading.Thread(target=w.work, name=w.tasks[0].instruments[0], daemon=True) for w in workers]
+    try:
+        for thread in threads:
+            thread.start()
+        while control.ending is None:
+            supervise()
+            control.clock.sleep(SUPERVISE_EVERY)
+    finally:
+        control.end("interrupted", "an internal error", is_fault=True)
+        for worker, thread in zip(workers, threads, strict=True):
+            if thread.ident is None:
+                worker.shut_down()
+            else:
+                thread.join()
+
+
+def run_in_virtual_time(
+    control: Control, clock: VirtualClock, workers: list[Worker], supervise: Callable[[], object]
+) -> None:
+    """Each worker has a time of its own, as its thread would: the clock is set to it for each of its steps."""
+    free_at = [clock.time] * len(workers)
+    queue: list[tuple[float, int]] = []
+    version, supervised = -1, -math.inf
+    try:
+        while control.ending is None:
+            if version != control.version:
+                version = control.version
+                queue = sorted((max(w.next_task().due(), free_at[i], clock.time), i) for i, w in enumerate(workers))
+            start, index = queue[0]
+            if start == math.inf or uptime() - supervised > SUPERVISE_EVERY:
+                control.journal.keep_up()
+                supervise()
+                supervised = uptime()
+                continue
+            worker, clock.time = workers[index], start
+            worker.step(worker.next_task())
+            free_at[index] = clock.time
+            heapq.heapreplace(queue, (max(worker.next_task().due(), clock.time), index))
+    finally:
+        control.end("interrupted", "an internal error", is_fault=True)
+        end = max(clock.time, *free_at)
+        for worker in workers:
+            clock.time = end
+            worker.shut_down()

@@ -1,0 +1,199 @@
+"""Makes `run.h5` from the journal: one flat table while the run goes on, and a group for each device at its end."""
+
+import contextlib
+import json
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from .run import BLOCK_ROWS, JournalRun, Run
+from .schema import FLAG_NAMES, HDF5, TABLES, UNITS, CellRecord, Event, Rows, RunInfo
+
+STREAM_EVERY = 1.0
+_TEXT = h5py.string_dtype()
+_LIFE_COLUMNS = {"name": _TEXT, "cell": _TEXT, "state": _TEXT, "lower_s": "f8", "upper_s": "f8", "reason": _TEXT}
+
+
+def group_name(name: str) -> str:
+    return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
+
+
+def reading_columns(cell: CellRecord) -> list[str]:
+    """The last one is what the cell measures."""
+    return ["flags", "time", "stress_time", "voltage", "current"] + ["resistance"] * (cell.quantity == "resistance")
+
+
+def _write_header(file: h5py.File, info: RunInfo) -> None:
+    for key in ("format_version", "name", "start_time", "simulated", "software_version", "lot", "operator"):
+        if getattr(info, key) is not None:
+            file.attrs[key] = getattr(info, key)
+    file.attrs["NX_class"] = "NXroot"
+    file["plan"], file["bench"] = info.plan, info.bench
+    for name, identity in info.instruments.items():
+        _describe(file.create_group(f"instruments/{group_name(name)}"), identity)
+
+
+def _describe(node: Any, attributes: dict[str, Any]) -> None:
+    node.attrs.update({key: value for key, value in attributes.items() if isinstance(value, str | int | float)})
+
+
+class Stream:
+    """Follows the journal into `run.h5`, which others can read with `swmr=True`. Its troubles never end a run."""
+
+    def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
+        self._folder, self._warn = folder, warn
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._keep_streaming, name="hdf5", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _keep_streaming(self) -> None:
+        last_problem = None
+        while not self._stopping.is_set():
+            try:
+                with JournalRun(self._folder) as run:
+                    self._stream(run)
+                problem = "it was deleted, replaced or damaged"
+            except Exception as error:
+                problem = str(error)
+            if not self._stopping.wait(STREAM_EVERY) and problem != last_problem:
+                self._warn(f"{HDF5} is being rebuilt from the journal: {problem}.")
+            last_problem = problem
+
+    def _stream(self, run: Run) -> None:
+        """Returns when told to stop, or when the file on disk is no longer the one that is being written."""
+        path, draft = self._folder / HDF5, self._folder / f".{HDF5}.live"
+        draft.unlink(missing_ok=True)
+        with h5py.File(draft, "w", libver=("v110", "v110")) as file:
+            _write_header(file, run.info)
+            file["device_names"] = np.array([device.name for device in run.devices()], _TEXT)
+            for table, dtype in TABLES.items():
+                file.create_dataset(table, (0,), dtype, maxshape=(None,), chunks=(1024,))
+                file[table].attrs["units"] = [UNITS.get(name, "") for name in dtype.names or ()]
+        draft.replace(path)
+        with h5py.File(path, "r+", libver=("v110", "v110")) as file:
+            datasets = {table: file[table] for table in TABLES}
+            file.swmr_mode = True
+            written = _fingerprint(path)
+            while _fingerprint(path) == written:
+                for table, dataset in datasets.items():
+                    for block in run.blocks(table, len(dataset)):
+                        dataset.resize((len(dataset) + len(block),))
+                        dataset[-len(block) :] = block
+                        dataset.flush()
+                        if self._stopping.is_set():
+                            return
+                written = _fingerprint(path)
+                if self._stopping.wait(STREAM_EVERY):
+                    return
+
+
+def _fingerprint(path: Path) -> tuple[int, int, int] | None:
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return None
+
+
+def write_finished(folder: Path) -> None:
+    """Written beside the live file and swapped in whole."""
+    draft = folder / f".{HDF5}.part"
+    try:
+        with JournalRun(folder) as run, h5py.File(draft, "w", libver=("v108", "v110")) as file:
+            _write_header(file, run.info)
+            _write_tables(file, run)
+            _write_devices(file, run)
+            _write_chambers(file, run)
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
+        draft.replace(folder / HDF5)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _write_tables(file: h5py.File, run: Run) -> None:
+    progress, devices = run.progress(), run.devices()
+    file.attrs["state"] = progress.state
+    events = [tuple(event) for event in run.events()]
+    file["events"] = np.array(events, [(name, "f8" if name == "time" else _TEXT) for name in Event._fields])
+    blank = {_TEXT: "", "f8": np.nan}
+    lives = [
+        tuple(
+            blank[kind] if (value := getattr(device, name)) is None else value for name, kind in _LIFE_COLUMNS.items()
+        )
+        for device in devices
+    ]
+    file["lives"] = np.array(lives, list(_LIFE_COLUMNS.items()))
+    record = {"info": run.info.as_dict(), "progress": vars(progress), "devices": [vars(device) for device in devices]}
+    file.create_dataset("record", data=np.frombuffer(json.dumps(record).encode(), "u1"), compression="gzip")
+    file["record"].attrs["description"] = "The run's settings and each device's state, as JSON."
+
+
+def _write_devices(file: h5py.File, run: Run) -> None:
+    devices, cells = run.devices(), {cell.name: cell for cell in run.info.cells}
+    parent = file.create_group("devices", track_order=True)
+    parent.attrs.update(NX_class="NXentry", default=group_name(devices[0].name))
+    file.attrs["default"] = "devices"
+    for device, (count, blocks) in zip(devices, _grouped(run, "readings", "device", len(devices)), strict=True):
+        group, columns = parent.create_group(group_name(device.name)), reading_columns(cells[device.cell])
+        _describe(group, {key: getattr(device, key) for key in (*_LIFE_COLUMNS, "socket", "serial_number")})
+        group.attrs.update(NX_class="NXdata", signal=columns[-1], axes="stress_time")
+        _write_columns(group, "readings", columns, count, blocks)
+        group["flags"].attrs.update(flag_masks=list(FLAG_NAMES), flag_meanings=" ".join(FLAG_NAMES.values()))
+
+
+def _write_chambers(file: h5py.File, run: Run) -> None:
+    names = run.info.chambers
+    parent = file.create_group("chambers")
+    parent.attrs["NX_class"] = "NXentry"
+    for name, (count, blocks) in zip(names, _grouped(run, "climate", "chamber", len(names)), strict=True):
+        group = parent.create_group(group_name(name))
+        group.attrs.update(NX_class="NXdata", signal="temperature", axes="time")
+        _write_columns(group, "climate", list(TABLES["climate"].names or ())[1:], count, blocks)
+
+
+def _write_columns(group: h5py.Group, table: str, columns: list[str], count: int, blocks: Iterator[Rows]) -> None:
+    # For a few rows, a chunk index would cost more than compression saves.
+    packing = {"chunks": (min(count, 16_384),), "compression": "gzip", "shuffle": True} if count >= 16 else {}
+    datasets = {name: group.create_dataset(name, (count,), TABLES[table][name], **packing) for name in columns}
+    start = 0
+    for block in blocks:
+        for name, dataset in datasets.items():
+            dataset[start : start + len(block)] = np.ascontiguousarray(block[name])
+        start += len(block)
+    for name, dataset in datasets.items():
+        dataset.attrs["units"] = UNITS[name]
+
+
+def _grouped(run: Run, table: str, key: str, groups: int) -> Iterator[tuple[int, Iterator[Rows]]]:
+    """Each group's row count and rows. A counting sort through a scratch file keeps the memory bounded."""
+    dtype = TABLES[table]
+    counts = np.zeros(groups, np.int64)
+    for block in run.blocks(table):
+        counts += np.bincount(block[key], minlength=groups)
+    cursors = np.cumsum(counts) - counts
+    with tempfile.TemporaryFile(dir=run.path) as scratch:
+        for block in run.blocks(table):
+            ordered = block[np.argsort(block[key], kind="stable")]
+            present, firsts = np.unique(ordered[key], return_index=True)
+            for group, rows in zip(present, np.split(ordered, firsts[1:]), strict=True):
+                scratch.seek(int(cursors[group]) * dtype.itemsize)
+                scratch.write(rows.tobytes())
+                cursors[group] += len(rows)
+        scratch.seek(0)
+        for count in counts.tolist():
+            yield count, _read_rows(scratch, dtype, count)
+
+
+def _read_rows(file: IO[bytes], dtype: np.dtype[np.void], count: int) -> Iterator[Rows]:
+    for start in range(0, count, BLOCK_ROWS):
+        yield np.frombuffer(file.read(min(BLOCK_ROWS, count - start) * dtype.itemsize), dtype)

@@ -1,0 +1,161 @@
+"""Writes the journal. Polling threads only append to lists; one writer commits what has gathered."""
+
+import contextlib
+import json
+import sqlite3
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from .schema import JOURNAL, TABLES, DeviceRecord, Event, Progress, RunInfo
+
+_SCHEMA = """
+CREATE TABLE run (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE devices (position INTEGER PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL, kind TEXT, subject TEXT, message TEXT, severity TEXT);
+CREATE TABLE readings (end INTEGER PRIMARY KEY, rows BLOB NOT NULL);
+CREATE TABLE climate (end INTEGER PRIMARY KEY, rows BLOB NOT NULL);
+"""
+COMMIT_EVERY = 0.1
+_MAX_WAITING_ROWS = 50_000
+
+
+class Journalled(Protocol):
+    index: int
+
+    def record(self) -> DeviceRecord: ...
+
+
+def create_journal(folder: Path, info: RunInfo, devices: Sequence[DeviceRecord]) -> None:
+    """Built under another name, so that a journal that exists is whole."""
+    draft = folder / f".{JOURNAL}.part"
+    with contextlib.closing(sqlite3.connect(draft)) as database:
+        database.executescript(f"BEGIN; {_SCHEMA}")
+        database.execute("INSERT INTO run VALUES ('info', ?)", [json.dumps(info.as_dict())])
+        database.execute("INSERT INTO run VALUES ('progress', ?)", [json.dumps(vars(Progress()))])
+        database.executemany("INSERT INTO devices VALUES (?, ?)", enumerate(json.dumps(vars(d)) for d in devices))
+        database.commit()
+        database.execute("PRAGMA journal_mode = WAL")
+    draft.replace(folder / JOURNAL)
+
+
+class Journal:
+    """Hold `lock` while changing a device and adding its reading, so that each commit is one consistent moment.
+
+    Listeners hear of events only once they are on disk, so that nothing is shown that a power cut could take back.
+    """
+
+    def __init__(self, folder: Path, on_failure: Callable[[Exception], None] = lambda error: None) -> None:
+        self.lock = threading.RLock()
+        self.listeners: list[Callable[[list[Event]], None]] = []
+        self.failure: Exception | None = None
+        self._on_failure = on_failure
+        self._database = sqlite3.connect(folder / JOURNAL, timeout=30, check_same_thread=False)
+        self._database.execute("PRAGMA journal_mode = WAL")
+        self._database.execute("PRAGMA synchronous = FULL")
+        self._ends = {
+            table: self._database.execute(f"SELECT max(end) FROM {table}").fetchone()[0] or 0 for table in TABLES
+        }
+        self._rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in TABLES}
+        self._readings = self._rows["readings"]
+        self._events: list[Event] = []
+        self._changed: set[Journalled] = set()
+        self._progress: Progress | None = None
+        self._committing = threading.Lock()
+        self._wake, self._closing = threading.Event(), False
+        self._writer = threading.Thread(target=self._write_until_closed, name="journal", daemon=True)
+        self._writer.start()
+
+    def add_reading(self, device: Journalled, row: tuple[Any, ...]) -> None:
+        """The caller holds `lock`."""
+        self._readings.append(row)
+        self._changed.add(device)
+
+    def add_climate(self, row: tuple[Any, ...]) -> None:
+        with self.lock:
+            self._rows["climate"].append(row)
+
+    def add_event(self, event: Event) -> None:
+        with self.lock:
+            self._events.append(event)
+
+    def note_change(self, device: Journalled) -> None:
+        with self.lock:
+            self._changed.add(device)
+
+    def set_progress(self, progress: Progress) -> None:
+        with self.lock:
+            self._progress = progress
+
+    def hurry(self) -> None:
+        self._wake.set()
+
+    def keep_up(self) -> None:
+        """For a producer that is faster than the disk."""
+        if len(self._readings) > _MAX_WAITING_ROWS and self.failure is None:
+            self.commit()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._writer.join()
+        self.commit()
+        self._database.close()
+
+    def commit(self) -> None:
+        """What cannot be written is kept for the next try."""
+        with self._committing:
+            with self.lock:
+                rows = {table: waiting.copy() for table, waiting in self._rows.items() if waiting}
+                events, progress = self._events.copy(), self._progress
+                changed, self._changed = self._changed, set()
+                devices = [(device.index, device.record()) for device in changed]
+            if not (rows or events or devices or progress):
+                return
+            try:
+                self._store(rows, events, devices, progress)
+            except (sqlite3.Error, OSError) as error:
+                with self.lock:
+                    self._changed |= changed
+                self.failure = error
+                self._on_failure(error)
+                return
+            self.failure = None
+            with self.lock:
+                for table, stored in rows.items():
+                    self._ends[table] += len(stored)
+                    del self._rows[table][: len(stored)]
+                del self._events[: len(events)]
+                self._progress = None if self._progress is progress else self._progress
+            for listener in self.listeners if events else ():
+                # A closed terminal or a full log must not end the run.
+                with contextlib.suppress(OSError):
+                    listener(events)
+
+    def _store(
+        self,
+        rows: dict[str, list[tuple[Any, ...]]],
+        events: list[Event],
+        devices: list[tuple[int, DeviceRecord]],
+        progress: Progress | None,
+    ) -> None:
+        with self._database as database:
+            for table, block in rows.items():
+                end = self._ends[table] + len(block)
+                database.execute(f"INSERT INTO {table} VALUES (?, ?)", (end, np.array(block, TABLES[table]).tobytes()))
+            database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", events)
+            database.executemany("REPLACE INTO devices VALUES (?, ?)", [(i, json.dumps(vars(d))) for i, d in devices])
+            if progress:
+                database.execute("REPLACE INTO run VALUES ('progress', ?)", [json.dumps(vars(progress))])
+
+    def _write_until_closed(self) -> None:
+        while not self._closing:
+            self._wake.wait(COMMIT_EVERY)
+            self._wake.clear()
+            try:
+                self.commit()
+            except Exception as error:
+                self._on_failure(error)

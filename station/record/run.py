@@ -1,0 +1,169 @@
+"""Reads a run, whether it is under way or over, from its folder or from a finished `run.h5` alone."""
+
+import json
+import os
+import sqlite3
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ...config.errors import InputError
+from .folder import has_runner
+from .schema import (
+    FORMAT_VERSION,
+    HDF5,
+    JOURNAL,
+    LIVE_STATES,
+    TABLES,
+    DeviceRecord,
+    Event,
+    Progress,
+    Rows,
+    RunInfo,
+    restore,
+)
+
+BLOCK_ROWS = 100_000
+
+
+class Run(ABC):
+    """A stored run. Every call reads afresh, so one object can follow a run that is under way."""
+
+    path: Path
+    """The folder, or the bare `run.h5`."""
+
+    @cached_property
+    def info(self) -> RunInfo:
+        """Its name, start, cells, instruments, and the text of its plan and bench."""
+        stored = self._load("info")
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{self.path} was written by wearout {stored['software_version']}. Upgrade to read it.")
+        return RunInfo.from_dict(stored)
+
+    def progress(self) -> Progress:
+        """Its state, and why."""
+        return restore(Progress, self._load("progress"))
+
+    @abstractmethod
+    def devices(self) -> list[DeviceRecord]:
+        """Each device's state and life, in the order of the plan."""
+
+    @abstractmethod
+    def events(self, start: int = 0) -> list[Event]:
+        """All but the first `start`."""
+
+    def readings(self, device: str) -> Rows:
+        """One device's readings, with the fields time, stress_time, voltage, current, resistance and flags."""
+        return self._select("readings", "device", _position(device, [record.name for record in self.devices()]))
+
+    def climate(self, chamber: str) -> Rows:
+        """One chamber's readings, with the fields time, temperature, setpoint, humidity and humidity_setpoint."""
+        return self._select("climate", "chamber", _position(chamber, self.info.chambers))
+
+    @abstractmethod
+    def blocks(self, table: str = "readings", start: int = 0) -> Iterator[Rows]:
+        """All but the first `start` rows of `readings` or `climate`, in blocks. Each device's come in order of time."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _load(self, key: str) -> dict[str, Any]: ...
+
+    def _select(self, table: str, key: str, position: int) -> Rows:
+        return np.concatenate([np.empty(0, TABLES[table]), *(b[b[key] == position] for b in self.blocks(table))])
+
+
+def _position(name: str, names: list[str]) -> int:
+    if name not in names:
+        raise InputError(f'This run has nothing named "{name}".')
+    return names.index(name)
+
+
+class JournalRun(Run):
+    def __init__(self, folder: Path) -> None:
+        self.path = folder
+        # On a medium that cannot be written, nobody else can be writing either.
+        mode = "mode=rw" if os.access(folder, os.W_OK) or (folder / f"{JOURNAL}-wal").exists() else "immutable=1"
+        uri = f"{(folder / JOURNAL).resolve().as_uri()}?{mode}"
+        self._database = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
+
+    def progress(self) -> Progress:
+        progress = super().progress()
+        if progress.state in LIVE_STATES and not has_runner(self.path):
+            # Read again: the runner may just have ended it properly.
+            progress = super().progress()
+            if progress.state in LIVE_STATES:
+                progress.state, progress.reason = "interrupted", "its runner is gone, and outputs may still be on"
+        return progress
+
+    def devices(self) -> list[DeviceRecord]:
+        rows = self._query("SELECT json FROM devices ORDER BY position")
+        return [restore(DeviceRecord, json.loads(text)) for (text,) in rows]
+
+    def events(self, start: int = 0) -> list[Event]:
+        return [Event(*row[1:]) for row in self._query("SELECT * FROM events WHERE id > ? ORDER BY id", start)]
+
+    def blocks(self, table: str = "readings", start: int = 0) -> Iterator[Rows]:
+        """A block ends where a commit did. No query is left open meanwhile, since that would stall the journal."""
+        dtype = TABLES[table]
+        last = self._query(f"SELECT max(end) FROM {table}")[0][0] or 0
+        while start < last:
+            found = self._query(f"SELECT min(end) FROM {table} WHERE end >= ?", min(start + BLOCK_ROWS, last))
+            end = found[0][0]
+            parts = self._query(f"SELECT rows FROM {table} WHERE end > ? AND end <= ? ORDER BY end", start, end)
+            yield np.frombuffer(b"".join(part for (part,) in parts), dtype)[start - end :]
+            start = end
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _load(self, key: str) -> dict[str, Any]:
+        return dict(json.loads(self._query("SELECT json FROM run WHERE key = ?", key)[0][0]))
+
+    def _query(self, sql: str, *parameters: object) -> list[Any]:
+        try:
+            return self._database.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise InputError(f"{self.path / JOURNAL} cannot be read: {error}. Try {self.path / HDF5}.") from None
+
+
+def is_run(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in (".h5", ".hdf5", ".nxs") or path.name == JOURNAL
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run's folder, or a finished `run.h5`, for reading. Raises `InputError` if it is neither."""
+    path = Path(path)
+    folder = path.parent if path.name == JOURNAL else path
+    run: Run
+    if (folder / JOURNAL).is_file():
+        run = JournalRun(folder)
+    else:
+        file = path / HDF5 if path.is_dir() else path
+        if not file.is_file():
+            raise InputError(f"{path} is not a run: {'it holds no journal' if path.is_dir() else 'it does not exist'}.")
+        from .finished import open_finished
+
+        try:
+            run = open_finished(file)
+        except InputError:
+            if file.name != HDF5 or not (file.parent / JOURNAL).is_file():
+                raise
+            run = JournalRun(file.parent)
+    try:
+        _ = run.info
+    except BaseException:
+        run.close()
+        raise
+    return run

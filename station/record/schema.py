@@ -1,0 +1,147 @@
+"""What a run consists of. The journal and `run.h5` both hold exactly this."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT_VERSION = 1
+JOURNAL, HDF5, LOG, LOCK = "journal.sqlite", "run.h5", "run.log", "runner.lock"
+
+RunState = Literal["starting", "running", "paused", "interrupted", "finished", "stopped", "tripped"]
+DeviceState = Literal["waiting", "stressing", "failed", "survived", "excluded"]
+LIVE_STATES = ("starting", "running", "paused")
+ENDED_STATES = ("finished", "stopped", "tripped")
+
+Rows = NDArray[np.void]
+READING = np.dtype(
+    [
+        ("device", "<u2"),
+        ("flags", "<u2"),
+        *((name, "<f8") for name in ("time", "stress_time", "voltage", "current", "resistance")),
+    ]
+)
+CLIMATE = np.dtype(
+    [
+        ("chamber", "<u2"),
+        *((name, "<f8") for name in ("time", "temperature", "setpoint", "humidity", "humidity_setpoint")),
+    ]
+)
+TABLES = {"readings": READING, "climate": CLIMATE}
+UNITS = {
+    **{"time": "s", "stress_time": "s", "voltage": "V", "current": "A", "resistance": "ohm", "flags": ""},
+    **{"temperature": "degC", "setpoint": "degC", "humidity": "", "humidity_setpoint": ""},
+}
+
+COMPLIANCE, OVERFLOW, SETTLING, PRETEST, AFTER_FAILURE = 1, 2, 4, 8, 16
+FLAG_NAMES = {
+    COMPLIANCE: "compliance",
+    OVERFLOW: "overflow",
+    SETTLING: "settling",
+    PRETEST: "pretest",
+    AFTER_FAILURE: "after_failure",
+}
+
+
+class Event(NamedTuple):
+    """`subject` is the device, cell or instrument that it concerns, if any."""
+
+    time: float
+    kind: str
+    subject: str
+    message: str
+    severity: Literal["info", "warning", "error"] = "info"
+
+
+@dataclass
+class DeviceRecord:
+    name: str
+    cell: str
+    socket: str
+    serial_number: str | None = None
+    state: DeviceState = "waiting"
+    lower_s: float | None = None
+    """Its stress time at the last good reading."""
+    upper_s: float | None = None
+    """Its stress time at the first bad reading, if it has failed."""
+    reason: str | None = None
+    """The criterion that it met, or why it is excluded or censored early."""
+    warning: str | None = None
+    readings: int = 0
+    last_value: float | None = None
+    stress_s: float = 0.0
+    """Its stress time at `seen_s`."""
+    seen_s: float = 0.0
+    """When its output was last seen, since the start of the run."""
+    on: bool = False
+    uncertain_s: float = 0.0
+    """Time in which it may have been under stress, and which was not counted."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What the engine needs to carry on with it."""
+
+
+@dataclass
+class CellRecord:
+    name: str
+    fixture: str
+    chamber: str | None
+    lot: str | None
+    quantity: str
+    stresses: dict[str, float]
+    """By column name: `voltage_v`, `current_a`, `temperature_c`."""
+    compliance: float
+    criteria: dict[str, float]
+    duration_s: float
+
+
+@dataclass
+class RunInfo:
+    """What is known of a run when it starts."""
+
+    name: str
+    start_time: str
+    simulated: bool
+    software_version: str
+    plan: str
+    bench: str
+    cells: list[CellRecord]
+    instruments: dict[str, dict[str, str | None]]
+    chambers: list[str]
+    """In the order in which climate rows number them."""
+    lot: str | None = None
+    operator: str | None = None
+    format_version: int = FORMAT_VERSION
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "RunInfo":
+        return restore(cls, stored | {"cells": [restore(CellRecord, cell) for cell in stored["cells"]]})
+
+
+@dataclass
+class Progress:
+    """What changes as a run goes on, beside its devices."""
+
+    state: RunState = "starting"
+    reason: str = ""
+    time_s: float = 0.0
+    """When this was written, since the start of the run."""
+    holds: dict[str, list[str]] = field(default_factory=dict)
+    """Why a cell is not under stress, for each that is held."""
+    silent: list[str] = field(default_factory=list)
+    """Instruments that do not answer."""
+    extension_s: float = 0.0
+    """Stress time added to every cell's plan."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What the engine needs to carry on."""
+
+
+Record = TypeVar("Record", DeviceRecord, CellRecord, RunInfo, Progress)
+
+
+def restore(kind: type[Record], stored: dict[str, Any]) -> Record:
+    """A field that an older run lacks takes its default."""
+    return kind(**{entry.name: stored[entry.name] for entry in fields(kind) if entry.name in stored})
