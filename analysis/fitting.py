@@ -121,7 +121,7 @@ class Fit:
         return likelihood.y_centre + likelihood.y_unit * float(row[0]), error
 
     def _error(self, gradient: Array) -> float:
-        return math.sqrt(max(0.0, gradient @ self._covariance @ gradient))
+        return math.sqrt(max(0.0, float(gradient @ self._covariance @ gradient)))
 
     def __repr__(self) -> str:
         return f"Fit({self.distribution}, shape={self.shape:.6g}, scale={self.scale}, coefficients={self.coefficients})"

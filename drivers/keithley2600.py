@@ -64,7 +64,8 @@ class _Channel(Channel):
         self._read = f"print({smu}.source.output, {smu}.source.compliance, {smu}.measure.iv())"
 
     def look(self) -> Output:
-        names = ", ".join(f"{self._smu}.source.{name}" for name in ["output", "func", "levelv", "limiti", "leveli", "limitv"])
+        settings = ("output", "func", "levelv", "limiti", "leveli", "limitv")
+        names = ", ".join(f"{self._smu}.source.{name}" for name in settings)
         on, forces_volts, *levels = map(float, self._link.query(f"print({names})", _SETTINGS).groups())
         if forces_volts:
             return Output(on == 1, "voltage", levels[0], levels[1])

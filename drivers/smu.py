@@ -32,7 +32,7 @@ def identify(link: TextLink, model: InstrumentModel) -> Identity:
 
 
 def drain_scpi_errors(link: TextLink) -> list[str]:
-    errors = []
+    errors: list[str] = []
     while len(errors) < _MAX_ERRORS and int((entry := link.query(":SYST:ERR?", _SCPI_ERROR))[1]):
         errors.append(f"{entry[1]} {entry[2].partition(';')[0]}")
     return errors

@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -140,7 +141,7 @@ class VisaTransport:
         resource: Any = manager.open_resource(self._address.text, open_timeout=milliseconds)
         self._resource, self._library, self._session = resource, resource.visalib, resource.session
         resource.timeout = milliseconds
-        self._quietly = lambda: resource.ignore_warning(StatusCode.success_max_count_read)
+        self._quietly: Callable[[], Any] = lambda: resource.ignore_warning(StatusCode.success_max_count_read)
         self._counted = terminator is None or self._address.medium == "serial"
         if self._address.medium == "serial":
             resource.baud_rate = self._baud

@@ -16,7 +16,7 @@ def tsp_link(port: Port) -> TextLink:
 
 
 def drain_tsp_errors(link: TextLink) -> list[str]:
-    errors = []
+    errors: list[str] = []
     while len(errors) < _MAX_ERRORS and (code := float((entry := link.query("print(errorqueue.next())", _ERROR))[1])):
         errors.append(f"{code:.0f} {entry[2]}")
     return errors

@@ -33,7 +33,7 @@ class Keithley2600(TspInstrument):
         self._letters = "a" if surroundings.number[3] in "15" else "ab"
         self._nodes = {""}
         self._add_unit("")
-        self._at_power_on |= {"display.screen": 2, "tsplink.state": "offline"}
+        self._at_power_on["display.screen"], self._at_power_on["tsplink.state"] = 2, "offline"
         self.variables |= self._at_power_on
         self.constants |= {"display.SMUA": 0, "display.SMUB": 1, "display.SMUA_SMUB": 2, "display.USER": 3}
         for name in ("display.clear", "display.settext", "display.sendkey", "beeper.beep"):

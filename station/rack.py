@@ -88,7 +88,7 @@ class Rack:
 
 
 def real_rack(bench: Bench, names: Iterable[str], clock: Clock) -> Rack:
-    transports = {}
+    transports: dict[str, Transport] = {}
     for line in bench.lines():
         settings = bench.instruments[line[0]]
         baud = settings.baud or catalogue()[settings.model].baud

@@ -7,7 +7,7 @@ import typer
 
 from ...config.errors import InputError
 from ...drivers.errors import InstrumentError
-from . import fitting, preparing, reading, running
+from . import controlling, exchanging, fitting, planning, preparing, running, showing
 from .terminal import EXIT_FAILED, EXIT_REFUSED
 
 app = typer.Typer(
@@ -17,18 +17,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for command in (
-    running.demo,
-    preparing.init,
-    preparing.models,
-    preparing.check,
-    running.run,
-    preparing.simulate,
-    reading.status,
-    reading.export,
-    fitting.fit,
-):
-    app.command()(command)
+for module in (showing, preparing, running, controlling, fitting, planning, exchanging):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

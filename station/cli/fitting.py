@@ -31,7 +31,7 @@ def fit(
     from ..record.run import is_run, open_run
     from ..results import lives_of, question_of, warnings_of
 
-    question, warnings = Question(), []
+    question, warnings = Question(), list[str]()
     if all(map(is_run, sources)):
         with ExitStack() as stack:
             runs = [stack.enter_context(open_run(source)) for source in sources]
@@ -88,9 +88,8 @@ def _print_study(result: "Study") -> None:
     print_table(("Parameter", "Estimate", "Standard error"), rows)
     if result.estimates:
         where = ", ".join(f"{stress} = {level}" for stress, level in question.use.items())
-        print(
-            f"\nLife{' at ' * bool(where)}{where}, with two-sided {format_quantity(question.confidence, 'fraction')} bounds\n"
-        )
+        confidence = format_quantity(question.confidence, "fraction")
+        print(f"\nLife{' at ' * bool(where)}{where}, with two-sided {confidence} bounds\n")
         lines = [
             (
                 format_quantity(estimate.fraction, "fraction"),
@@ -103,3 +102,6 @@ def _print_study(result: "Study") -> None:
     if test := result.shape_test:
         print(f"\nOne shape for all cells: p = {test.p:.3g} (statistic {test.statistic:.4g}, {test.df} df)")
     print_warnings(result.warnings)
+
+
+COMMANDS = (fit,)

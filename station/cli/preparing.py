@@ -132,3 +132,6 @@ def simulate(
             time.sleep(0.1)
     finally:
         server.close()
+
+
+COMMANDS = (init, models, check, simulate)

@@ -12,6 +12,6 @@ _INTERRUPTS = {
 
 def on_interrupt(request: Callable[[str], None]) -> None:
     """`request` gets the reason. It runs between any two instructions of the main thread, so it must take no lock."""
-    for name, reason in _INTERRUPTS.items():
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda number, frame, reason=reason: request(reason))
+    reasons = {getattr(signal, name): reason for name, reason in _INTERRUPTS.items() if hasattr(signal, name)}
+    for number in reasons:
+        signal.signal(number, lambda received, frame: request(reasons[received]))

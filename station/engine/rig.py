@@ -62,7 +62,7 @@ class Rig:
             self._contact.lose(error)
 
     def take_over(self, by_person: bool) -> None:
-        """Look before touching. If a person has asked for the run to go on, an output found off is no reason to hold."""
+        """Look before touching. If a person has asked to go on, an output found off is no reason to hold."""
         for device in self._sources:
             self._inspect(device, may_hold=not by_person, adopt=True)
 

@@ -1,12 +1,8 @@
-"""Commands that only read a run: status and export."""
+"""Commands that watch and steer a run from any terminal."""
 
 from collections import Counter
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from ...config.errors import InputError
 from ...config.units import format_duration
 from .terminal import AsJson, RunPath, print_json, print_table
 
@@ -43,12 +39,4 @@ def _print_status(status: dict[str, Any]) -> None:
     print_table(("Device", "Cell", "Socket", "State", "Last good", "First bad", "Readings", "Remark"), rows)
 
 
-def export(run: RunPath, out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv file.")]) -> None:
-    """Write a run's readings as a table."""
-    from ..export import export_readings
-    from ..record.run import open_run
-
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"{out}: the name must end in .csv.")
-    with open_run(run) as opened:
-        print(f"Wrote {export_readings(opened, out):,} readings to {out}")
+COMMANDS = (status,)

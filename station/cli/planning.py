@@ -1,0 +1,3 @@
+"""Commands that plan a test or judge one on paper."""
+
+COMMANDS = ()

@@ -1,0 +1,1 @@
+"""The operator's window. It reads a run's folder, and starts a command for anything else."""

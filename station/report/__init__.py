@@ -1,0 +1,1 @@
+"""What leaves the lab: the report, and tables of a run."""

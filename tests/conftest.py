@@ -1,0 +1,34 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from support import example, rehearse
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Many processes share few cores here, and the matrices are small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_state_folder(tmp_path_factory):
+    """Locks, latches and recent runs of the tests stay apart from the user's."""
+    os.environ["WEAROUT_STATE"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(scope="session")
+def zvei_run(tmp_path_factory):
+    """A finished rehearsal of the booklet's 16 devices. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("zvei") / "run"
+    rehearse(*example("zvei"), folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo_run(tmp_path_factory):
+    """A finished rehearsal of 48 devices at three voltages. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("demo") / "run"
+    rehearse(*example("demo"), folder)
+    return folder

@@ -1,0 +1,81 @@
+"""What tests share: the command, a bench written from a few lines, and simulators served on loopback."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from wearout.config.starters import EXAMPLES
+from wearout.simulators.server import Server
+from wearout.station.engine.clock import RealClock
+from wearout.station.engine.start import new_session
+from wearout.station.rehearsal import rehearsal_rack, served_bench_text, simulate_bench
+from wearout.station.setup import load_bench, load_setup
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+COMMAND = [sys.executable, "-m", "wearout.station.cli"]
+
+
+def shared(relative):
+    """A file that belongs to others, and so is kept beside the checkout."""
+    if not (SHARED / relative).exists():
+        pytest.skip(f"../shared/{relative} is not here; it belongs to others and does not ship")
+    return SHARED / relative
+
+
+def wearout(*arguments, status=0, **options):
+    """Runs the command in a process of its own."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def wearout_json(*arguments, **options):
+    return json.loads(wearout(*arguments, "--json", **options).stdout)
+
+
+def wait_for(condition, seconds=60):
+    """Returns the first true value of `condition`. The limit only ends a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+    return result
+
+
+def write_files(folder, plan, bench):
+    (folder / "plan.toml").write_text(plan, encoding="utf-8")
+    (folder / "bench.toml").write_text(bench, encoding="utf-8")
+    return folder / "plan.toml", folder / "bench.toml"
+
+
+def example(name):
+    return EXAMPLES / name / "plan.toml", EXAMPLES / name / "bench.toml"
+
+
+def rehearse(plan_path, bench_path, out, prepare=None):
+    """Runs a plan in virtual time. Returns the outcome, and the simulated bench, which knows the truth."""
+    setup = load_setup(plan_path, bench_path, opens_addresses=False)
+    rack, simulated = rehearsal_rack(setup)
+    with new_session(setup, out, rehearse=True, rack=rack) as session:
+        if prepare:
+            prepare(session, simulated)
+        return session.run(), simulated
+
+
+@contextlib.contextmanager
+def served(bench_path):
+    """Serves a bench from this process. Gives the server, and a bench file that points at it."""
+    document = load_bench(bench_path, opens_addresses=False)
+    server = Server(simulate_bench(document.require(), bench_path, RealClock().now))
+    try:
+        pointing = bench_path.with_name("served.toml")
+        pointing.write_text(served_bench_text(document.text, bench_path, server.addresses), encoding="utf-8")
+        yield server, pointing
+    finally:
+        server.close()
