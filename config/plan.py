@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from .analysis import Analysis
 from .fields import (
     Count,
     Current,
@@ -21,6 +22,7 @@ from .fields import (
     Temperature,
     Voltage,
 )
+from .safety import Alerts, Safety
 
 
 class Measure(Section):
@@ -129,30 +131,6 @@ class Chamber(Section):
     """How often a chamber is read and logged."""
 
 
-class Safety(Section):
-    """What the station may do by itself when something goes wrong."""
-
-    outage: Duration = 300.0
-    """How long an instrument may be silent before its cells are suspended until a person resumes them."""
-    after_power_loss: Literal["hold", "continue"] = "hold"
-    """Whether an instrument that has lost its settings is switched on again without a person."""
-
-
-class Analysis(Section):
-    """What `wearout fit` does with this run unless it is told otherwise."""
-
-    distribution: Literal["weibull", "lognormal", "exponential"] = "weibull"
-    """Of the lives."""
-    model: dict[Name, Name] = {}
-    """The acceleration law of each stress, such as { voltage = "exponential" }."""
-    use: dict[Name, Name] = {}
-    """The level of each stress in the field, such as { voltage = "3 V" }."""
-    fractions: tuple[Annotated[Fraction, Field(lt=1)], ...] = ()
-    """The fractions failed for which a life is given."""
-    confidence: Annotated[Fraction, Field(lt=1)] = 0.9
-    """Of the bounds."""
-
-
 class Plan(Section):
     """What this test does."""
 
@@ -169,4 +147,5 @@ class Plan(Section):
     pretest: Pretest | None = None
     chamber: Chamber = Chamber()
     safety: Safety = Safety()
+    alerts: Alerts = Alerts()
     analysis: Analysis = Analysis()

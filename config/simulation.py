@@ -1,4 +1,4 @@
-"""The bench file's `simulation` tables. Only the simulators act on them."""
+"""A fixture's `simulation` table: what sits in its sockets. Only the simulators act on it."""
 
 from typing import Annotated, Literal
 
@@ -9,7 +9,6 @@ from .fields import (
     Duration,
     Energy,
     Fraction,
-    Kelvins,
     Name,
     Names,
     Number,
@@ -18,39 +17,8 @@ from .fields import (
     PositiveVoltage,
     Resistance,
     Section,
-    Switch,
     Temperature,
 )
-
-
-class Simulation(Section):
-    """How the whole bench is simulated."""
-
-    seed: Annotated[int, Field(strict=True)] = 0
-    """The same seed gives the same devices and the same noise."""
-    latency: Delay | None = None
-    """The time a reading takes, in place of each model's own."""
-    served: Switch = False
-    """The addresses lead to `wearout simulate`, so runs on this bench are marked as simulated."""
-
-
-class InstrumentSimulation(Section):
-    """How one instrument is simulated."""
-
-    serial_number: Name | None = None
-    """What it gives as its serial number."""
-    interlock_open: Switch = False
-    """Its interlock is open."""
-    fahrenheit: Switch = False
-    """A chamber's panel is set to °F."""
-    temperature: Temperature = 23.0
-    """A chamber's temperature and setpoint at the start."""
-    time_constant: Duration = 180.0
-    """How slowly a chamber's air closes on its setpoint."""
-    rate: Kelvins = 5.0
-    """The most that a chamber's air changes in a minute."""
-    device_lag: Duration = 90.0
-    """The time constant with which the devices follow the air."""
 
 
 class Contents(Section):

@@ -4,7 +4,7 @@ import math
 import re
 from typing import ClassVar
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .link import TextLink
 from .roles import InstrumentModel, Reading, SourceLimits, Stress
 from .smu import BOOLEAN, ScpiSmu, scpi_functions

@@ -3,7 +3,7 @@
 import re
 from typing import ClassVar
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .errors import WrongInstrumentError
 from .link import TextLink
 from .roles import Identity, InstrumentModel, Reading, SourceLimits, Stress

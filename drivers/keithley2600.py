@@ -2,7 +2,7 @@
 
 import re
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .errors import WrongInstrumentError
 from .link import TextLink
 from .roles import Identity, InstrumentModel, Output, Reading, SourceLimits, Stress

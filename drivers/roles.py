@@ -1,10 +1,11 @@
 """The few roles that instruments play. The station knows instruments only through these."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .transport import Port
 
 Forced = Literal["voltage", "current"]
@@ -109,8 +110,34 @@ class SourceUnit(Driver, Protocol):
 class Chamber(Driver, Protocol):
     def read_climate(self) -> Climate: ...
 
-    def hold(self, temperature: float) -> None:
-        """Head for this temperature and stay there."""
+    def hold(self, temperature: float, humidity: float | None = None) -> None:
+        """Head for these and stay there. A humidity of None is not controlled, and 0 is as dry as the chamber can."""
+
+
+@runtime_checkable
+class Switch(Driver, Protocol):
+    """Relays go by the instrument's own names. `make_safe` opens them all."""
+
+    def closed(self) -> frozenset[str]:
+        """Changes nothing."""
+
+    def close(self, relays: Collection[str]) -> None:
+        """Leaves all others as they are. Returns once they have settled and are read back as closed."""
+
+    def open(self, relays: Collection[str]) -> None:
+        """Leaves all others as they are. Returns once they have settled and are read back as open."""
+
+
+@runtime_checkable
+class Scanner(Driver, Protocol):
+    """A meter behind a multiplexer. An overload is inf. A reading moves no relay on another card."""
+
+    def read_resistance(self, channel: str, nplc: float, four_wire: bool) -> float: ...
+
+    def read_voltage(self, channel: str, nplc: float) -> float: ...
+
+    def read_temperature(self, channel: str, thermocouple: str) -> float:
+        """In °C, for a type such as "K". An open thermocouple is inf."""
 
 
 @dataclass(frozen=True)
@@ -127,8 +154,34 @@ class SourceLimits:
     channels: tuple[str, ...] = ("",)
     linkable: bool = False
     """Further units can be reached through this one, as `node2.a`."""
+    current_limits: tuple[float, ...] = ()
+    """The only compliances that it has, where it has but a few."""
+    forces_current: bool = True
     interlock_above: float | None = None
     """The voltage beyond which it needs its interlock closed."""
+
+
+@dataclass(frozen=True)
+class SwitchLimits:
+    """What a model of switch can do."""
+
+    relay: re.Pattern[str]
+    """Matches the name of a relay, whose first character is its slot."""
+    example: str
+    seconds: float
+    """To move a relay and read it back."""
+
+
+@dataclass(frozen=True)
+class ScannerLimits:
+    """What a model of scanning meter can do."""
+
+    channel: re.Pattern[str]
+    """Matches the name of a channel, whose first character is its slot."""
+    example: str
+    nplc: tuple[float, float]
+    seconds: float
+    """For one reading, beside its integration."""
 
 
 @dataclass(frozen=True)
@@ -136,10 +189,14 @@ class InstrumentModel:
     """An entry of the catalogue."""
 
     name: str
-    kind: Literal["smu", "chamber"]
+    kind: Literal["smu", "chamber", "switch", "scanner"]
     build: Callable[["InstrumentModel", Port, InstrumentSettings], Driver]
     baud: int = 9600
     source: SourceLimits | None = None
+    switch: SwitchLimits | None = None
+    scanner: ScannerLimits | None = None
+    humidity: bool = False
+    """A chamber that can control humidity."""
     overhead: float = 0.005
     """Seconds that a reading takes beside its integration, for estimates."""
 

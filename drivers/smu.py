@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .errors import InstrumentError, RefusedError, WrongInstrumentError
 from .link import TextLink
 from .roles import Identity, InstrumentModel, Output, Reading, Stress

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..config.address import Address
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 
 _CHUNK = 4096
 _visa_opening = threading.Lock()

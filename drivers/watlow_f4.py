@@ -1,6 +1,6 @@
 """The Watlow F4 controller, over Modbus RTU."""
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .errors import RefusedError, WrongInstrumentError
 from .modbus import ModbusLink, signed
 from .roles import Climate, Identity, InstrumentModel
@@ -37,7 +37,7 @@ class WatlowF4:
         setpoint = self._to_celsius(self._link.read(_SETPOINT)[0])
         return Climate(self._to_celsius(counts), setpoint, fault=f"input error {error}" if error else None)
 
-    def hold(self, temperature: float) -> None:
+    def hold(self, temperature: float, humidity: float | None = None) -> None:
         if self._profile_runs():
             raise RefusedError(f"{self._link.label} runs a profile of its own. End it, or set watch_only = true.")
         low, high = self._setpoint_limits()

@@ -7,16 +7,11 @@ from typing import NamedTuple
 from ..config import simulation
 from ..config.bench import Bench, Fixture
 from ..config.errors import InputError
-from . import devices, keithley2400, keithley2450, keithley2600, watlow_f4
+from ..config.instrument import InstrumentSimulation
+from . import devices
+from .catalogue import SIMULATORS
 from .instrument import SimulatedInstrument, Surroundings
 from .thermal import Oven
-
-SIMULATORS: dict[str, Callable[[Surroundings], SimulatedInstrument]] = {
-    **dict.fromkeys(keithley2400.MODELS, keithley2400.Keithley2400),
-    **dict.fromkeys(keithley2450.MODELS, keithley2450.Keithley2450),
-    **dict.fromkeys(keithley2600.MODELS, keithley2600.Keithley2600),
-    **dict.fromkeys(watlow_f4.MODELS, watlow_f4.WatlowF4),
-}
 
 
 class Recording(NamedTuple):
@@ -63,7 +58,7 @@ class SimulatedBench:
         if fixture.chamber is None:
             known = (fixture.simulation.ambient, declared, devices.ROOM)
             temperature = next(temperature for temperature in known if temperature is not None)
-            return Oven(simulation.InstrumentSimulation().model_copy(update={"temperature": temperature}))
+            return Oven(InstrumentSimulation().model_copy(update={"temperature": temperature}))
         oven: Oven = vars(self.instruments[fixture.chamber])["oven"]
         if declared is not None and self.bench.instruments[fixture.chamber].watch_only:
             oven.setpoint = declared

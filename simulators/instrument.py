@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
-from ..config.bench import Instrument as InstrumentSettings
+from ..config.instrument import Instrument as InstrumentSettings
 from .circuit import OutputStage
+from .terminals import Probe, Relays
 
 LINE_FREQUENCY = 50
 _LINE_END = re.compile(rb"[\r\n]+")
@@ -41,6 +42,10 @@ class SimulatedInstrument:
     def __init__(self, surroundings: Surroundings) -> None:
         self.surroundings = surroundings
         self.interlock_open = surroundings.settings.simulation.interlock_open
+        self.relays = Relays()
+        """Of a switch, by the instrument's own names."""
+        self.probes: dict[str, Probe] = {}
+        """What the channels of a scanning meter are wired to."""
         self._input = b""
         self._busy = 0.0
         baud = surroundings.settings.baud or 9600

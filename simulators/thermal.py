@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ..config.simulation import InstrumentSimulation
+from ..config.instrument import InstrumentSimulation
 
 _SETTLED = 0.005
 
@@ -14,6 +14,8 @@ class Oven:
     def __init__(self, given: InstrumentSimulation) -> None:
         self._given = given
         self.setpoint = self.air = self.load = given.temperature
+        self.load_humidity = 0.4
+        """The relative humidity at the devices' own temperature. At 1 or more they are wet."""
         self.time = 0.0
         self.followers: list[Callable[[float], None]] = []
         """Called with the time before the load's temperature changes, so that they can age by the old one."""

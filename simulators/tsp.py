@@ -47,7 +47,11 @@ class TspInstrument(LineInstrument):
             "localnode.linefreq": LINE_FREQUENCY,
         }
         self.variables: dict[str, Any] = {}
-        self._at_power_on = {"localnode.prompts": 0, "localnode.showerrors": 0, "format.asciiprecision": 6}
+        self._at_power_on: dict[str, Any] = {
+            "localnode.prompts": 0,
+            "localnode.showerrors": 0,
+            "format.asciiprecision": 6,
+        }
         self.variables |= self._at_power_on
         self._printed: list[str] = []
         self._compiled: dict[str, list[Expression]] = {}

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..analysis.laws import LAWS
-from ..analysis.stresses import KINDS, kind_of, parse_level
 from ..config.bench import Bench
 from ..config.errors import InputError, KeyPath, suggest
 from ..config.files import Document, read_document
@@ -15,6 +13,7 @@ from ..config.rules import check_plan
 from ..config.units import Quantity
 from ..drivers.catalogue import catalogue
 from ..drivers.roles import InstrumentModel, SourceLimits
+from .question import check_analysis
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def check_setup(plan: Document[Plan], bench: Document[Bench], opens_addresses: b
     cells = lay_out(plan, bench.model, bench.pruned)
     check_plan(plan, cells, bench.model)
     if plan.model:
-        _check_analysis(plan, plan.model)
+        check_analysis(plan, plan.model)
     for cell in cells if bench.model else ():
         assert bench.model
         names = {bench.model.split_channel(device.socket)[0] for device in cell.devices}
@@ -159,18 +158,3 @@ def _check_capability(source: Document[Plan], cell: CellLayout, model: Instrumen
     if fixed_range and fixed_range.unit == compliance.unit and fixed_range.value > 9.4 * compliance.value:
         problem = f"{fixed_range} is too wide for a compliance of {compliance}."
         source.refuse(cell.path_of("measure", "range"), f"{problem} Choose the range that holds the compliance.")
-
-
-def _check_analysis(source: Document[Plan], plan: Plan) -> None:
-    for table, entries in (("model", plan.analysis.model), ("use", plan.analysis.use)):
-        for stress, value in entries.items():
-            path = ("analysis", table, stress)
-            try:
-                if kind_of(stress) is None:
-                    raise InputError(f"is no stress. {suggest(stress, [kind.quantity for kind in KINDS])}")
-                if table == "use":
-                    parse_level(stress, value)
-                elif value not in LAWS:
-                    raise InputError(f'there is no law "{value}". {suggest(value, LAWS)}')
-            except InputError as error:
-                source.refuse(path, str(error))

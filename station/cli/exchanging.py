@@ -11,8 +11,8 @@ from .terminal import RunPath
 
 def export(run: RunPath, out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv file.")]) -> None:
     """Write a run's readings as a table."""
-    from ..export import export_readings
     from ..record.run import open_run
+    from ..report.export import export_readings
 
     if out.suffix.lower() != ".csv":
         raise InputError(f"{out}: the name must end in .csv.")

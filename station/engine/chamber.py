@@ -80,7 +80,7 @@ class ChamberKeeper:
             self._control.trip(f"{self._name} {fault}")
         if not climate.fault:
             values = [math.nan if value is None else value for value in climate[:4]]
-            self._control.journal.add_climate((self._index, to_tick(now), *values))
+            self._control.journal.add_row("climate", (self._index, to_tick(now), *values))
         if self._target is not None and not (fault or self._idle):
             self._follow(climate, now)
 

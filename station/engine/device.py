@@ -12,7 +12,7 @@ from ..record.schema import AFTER_FAILURE, COMPLIANCE, OVERFLOW, PRETEST, SETTLI
 from .clock import to_tick
 from .schedule import slot_after, slots_between
 
-Row = tuple[int, int, float, float, float, float, float]
+Row = tuple[int, int, float, float, float, float, float, float, float]
 # A failure needs an age above zero, so the reading taken as stress starts is never judged.
 _LEAST_SETTLING = 1e-4
 
@@ -121,7 +121,7 @@ class Device:
             self.active = self.active and age < duration
         elif age >= duration - 2e-6:
             news = self.retire()
-        return (self.index, flags, to_tick(now), age, reading.voltage, reading.current, resistance), news
+        return (self.index, flags, to_tick(now), age, *reading[:2], resistance, math.nan, math.nan), news
 
     def take_pretest(self, now: float, reading: Reading) -> tuple[Row, str | None]:
         value, resistance, flags = self._interpret(reading)
@@ -131,7 +131,7 @@ class Device:
         if Judge(Criteria(above, below)).objection(value):
             self.state, self.active, self.reason = "excluded", False, f"failed the pre-test with {self._show(value)}"
             news = f"{self.name} {self.reason}, and is excluded."
-        return (self.index, flags | PRETEST, to_tick(now), 0.0, reading.voltage, reading.current, resistance), news
+        return (self.index, flags | PRETEST, to_tick(now), 0.0, *reading[:2], resistance, math.nan, math.nan), news
 
     def retire(self, reason: str | None = None) -> str:
         """Ends its test. Unless it has failed, it is censored at its last good reading."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...drivers.errors import InstrumentError
-from ...drivers.roles import Source
 from ..rack import Rack
 from ..record.hdf5 import Stream, write_finished
 from ..record.journal import Journal
@@ -15,14 +14,11 @@ from ..record.log import append_to_log
 from ..record.run import JournalRun
 from ..record.schema import HDF5, Event, RunState
 from ..setup import Setup
-from .chamber import ChamberKeeper
 from .clock import VirtualClock, uptime
-from .control import NEEDS_A_PERSON, WARMING, Control, Task
-from .device import Device
-from .rig import Rig
+from .control import NEEDS_A_PERSON, WARMING, Control
+from .crew import Crew
 from .workers import Worker, run_in_real_time, run_in_virtual_time
 
-WATCH_EVERY = 2.0
 _PUBLISH_EVERY = 1.0
 
 
@@ -43,24 +39,17 @@ class Session:
         """Called about twenty times a second, in the main thread, while the run goes on."""
         self.interruption: str | None = None
         """Set this to interrupt the run. It takes no lock, so a signal handler may do so."""
+        self.speed = math.inf
+        """In a rehearsal, the most seconds of virtual time that pass in a real one."""
         with JournalRun(folder) as run:
             info, records, progress = run.info, run.devices(), run.progress()
         self.journal = Journal(folder, self._on_journal_failure)
         self.journal.listeners.append(lambda events: append_to_log(folder, info.start_time, events))
         self.control = Control(rack.clock, self.journal, [cell.name for cell in setup.cells], progress)
-        cells = {cell.name: cell for cell in setup.cells}
-        self.devices = [
-            Device(index, cells[record.cell], record, setup.source_limits(record.socket).noise_floor)
-            for index, record in enumerate(records)
-        ]
-        self._is_rehearsal = isinstance(rack.clock, VirtualClock)
+        self.crew = Crew(self.control, setup, rack, records)
+        self.devices = self.crew.devices
+        self.workers = [Worker(self.control, tasks) for tasks in self.crew.tasks_by_link()]
         self._last_known = progress.time_s
-        self._keepers = [
-            ChamberKeeper(self.control, setup, rack, name, self._devices_in(name), self._is_rehearsal)
-            for name in setup.chambers
-        ]
-        self._rigs = self._make_rigs([record.socket for record in records])
-        self.workers = self._make_workers()
         self._published: tuple[object, float] = (None, -math.inf)
 
     def listen(self, listener: Callable[[list[Event]], None]) -> None:
@@ -74,7 +63,7 @@ class Session:
         try:
             self._take_over(by_person)
             if isinstance(clock, VirtualClock):
-                run_in_virtual_time(control, clock, self.workers, self._supervise)
+                run_in_virtual_time(control, clock, self.workers, self._supervise, self.speed)
             else:
                 run_in_real_time(control, self.workers, self._supervise)
         finally:
@@ -110,10 +99,7 @@ class Session:
         if by_person:
             control.release(control.holds, NEEDS_A_PERSON)
         try:
-            for rig in self._rigs:
-                rig.take_over(by_person)
-            for keeper in self._keepers:
-                keeper.take_over(by_person)
+            self.crew.take_over(by_person)
         except Exception as error:
             cause = str(error).rstrip(".") if isinstance(error, InstrumentError) else f"an internal error: {error!r}"
             control.end("interrupted", cause, is_fault=True)
@@ -124,8 +110,8 @@ class Session:
             control.end("interrupted", self.interruption)
         for duty in self.duties:
             duty()
-        if not any(device.active or device.on for device in self.devices):
-            control.end("finished", "every device has failed or reached its time")
+        if ending := self.crew.ending():
+            control.end(*ending)
         state = self.state()
         summary = (state, control.version, len(control.silent))
         if summary != self._published[0] or uptime() - self._published[1] > _PUBLISH_EVERY:
@@ -152,24 +138,3 @@ class Session:
     def _on_journal_failure(self, error: Exception) -> None:
         with contextlib.suppress(AttributeError):
             self.control.end("interrupted", f"the journal cannot be written: {error}", is_fault=True)
-
-    def _devices_in(self, chamber: str) -> list[Device]:
-        return [device for device in self.devices if device.cell.chamber == chamber]
-
-    def _make_rigs(self, sockets: list[str]) -> list[Rig]:
-        sources: dict[str, dict[Device, Source]] = {}
-        for device, socket in zip(self.devices, sockets, strict=True):
-            sources.setdefault(self.setup.bench.split_channel(socket)[0], {})[device] = self.rack.source(socket)
-        # In a rehearsal nobody touches an instrument between its readings.
-        watch_every = math.inf if self._is_rehearsal else WATCH_EVERY
-        return [Rig(self.control, self.setup, self.rack, [name], own, watch_every) for name, own in sources.items()]
-
-    def _make_workers(self) -> list[Worker]:
-        groups: list[tuple[set[str], list[Task]]] = []
-        tasks: list[Task] = [*self._rigs, *self._keepers]
-        for task in tasks:
-            buses = {self.setup.bench.instruments[name].location.bus for name in task.instruments}
-            sharing = [group for group in groups if group[0] & buses]
-            groups = [group for group in groups if not group[0] & buses]
-            groups.append((buses.union(*(g[0] for g in sharing)), [*(t for g in sharing for t in g[1]), task]))
-        return [Worker(self.control, members) for _, members in groups]

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from ...config.layout import CellLayout
 from ..rack import Rack, real_rack
 from ..record.folder import check_new_folder, create_folder, write_durably
 from ..record.journal import create_journal
-from ..record.schema import CellRecord, DeviceRecord, RunInfo
+from ..record.schema import DeviceRecord, RunInfo
 from ..rehearsal import rehearsal_rack
 from ..setup import Setup
 from .clock import RealClock
-from .device import criteria_of
+from .describe import describe_cell
 from .session import Session
 
 
@@ -57,26 +55,9 @@ def _describe_run(setup: Setup, rack: Rack, start_time: datetime, rehearse: bool
         software_version=version("wearout"),
         plan=setup.plan_text,
         bench=setup.bench_text,
-        cells=[_describe_cell(cell, setup.plan.lot) for cell in setup.cells],
+        cells=[describe_cell(cell, setup.plan.lot) for cell in setup.cells],
         instruments=instruments,
         chambers=setup.chambers,
         lot=setup.plan.lot,
         operator=setup.plan.operator,
-    )
-
-
-def _describe_cell(cell: CellLayout, lot: str | None) -> CellRecord:
-    given = cell.given
-    stresses = {"voltage_v": given.voltage, "current_a": given.current, "temperature_c": given.temperature}
-    criteria = asdict(criteria_of(cell)) | {"cut_off": cell.failure.cut_off.value if cell.failure.cut_off else None}
-    return CellRecord(
-        name=cell.name,
-        fixture=given.fixture,
-        chamber=cell.chamber,
-        lot=given.lot or lot,
-        quantity=cell.measure.quantity,
-        stresses={column: level for column, level in stresses.items() if level is not None},
-        compliance=given.compliance.value,
-        criteria={name: level for name, level in criteria.items() if level is not None},
-        duration_s=cell.duration,
     )

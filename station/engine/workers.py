@@ -3,6 +3,7 @@
 import heapq
 import math
 import threading
+import time
 import traceback
 from collections.abc import Callable
 
@@ -77,12 +78,13 @@ def run_in_real_time(control: Control, workers: list[Worker], supervise: Callabl
 
 
 def run_in_virtual_time(
-    control: Control, clock: VirtualClock, workers: list[Worker], supervise: Callable[[], object]
+    control: Control, clock: VirtualClock, workers: list[Worker], supervise: Callable[[], object], speed: float
 ) -> None:
     """Each worker has a time of its own, as its thread would: the clock is set to it for each of its steps."""
     free_at = [clock.time] * len(workers)
     queue: list[tuple[float, int]] = []
     version, supervised = -1, -math.inf
+    began, began_in_real_time = clock.time, uptime()
     try:
         while control.ending is None:
             if version != control.version:
@@ -93,6 +95,9 @@ def run_in_virtual_time(
                 control.journal.keep_up()
                 supervise()
                 supervised = uptime()
+                continue
+            if speed < math.inf and (early := (start - began) / speed - (uptime() - began_in_real_time)) > 0:
+                time.sleep(min(early, SUPERVISE_EVERY))
                 continue
             worker, clock.time = workers[index], start
             worker.step(worker.next_task())

@@ -27,6 +27,10 @@ class FinishedRun(Run):
         return [Event(time, *(text.decode() for text in texts)) for time, *texts in rows]
 
     def blocks(self, table: str = "readings", start: int = 0) -> Iterator[Rows]:
+        if table == "history":
+            history = self._file[table]
+            yield from (history[first : first + BLOCK_ROWS] for first in range(start, len(history), BLOCK_ROWS))
+            return
         for position, group in enumerate(self._groups(table)):
             count = len(self._file[group]["time"])
             for first in range(start, count, BLOCK_ROWS):
@@ -40,6 +44,8 @@ class FinishedRun(Run):
         return dict(self._record[key])
 
     def _select(self, table: str, key: str, position: int) -> Rows:
+        if table == "history":
+            return super()._select(table, key, position)
         return self._rows(table, self._groups(table)[position], position, slice(None))
 
     def _groups(self, table: str) -> list[str]:

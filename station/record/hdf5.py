@@ -18,6 +18,7 @@ from .schema import FLAG_NAMES, HDF5, TABLES, UNITS, CellRecord, Event, Rows, Ru
 STREAM_EVERY = 1.0
 _TEXT = h5py.string_dtype()
 _LIFE_COLUMNS = {"name": _TEXT, "cell": _TEXT, "state": _TEXT, "lower_s": "f8", "upper_s": "f8", "reason": _TEXT}
+_DEVICE_ATTRIBUTES = ("socket", "serial_number", "lower_cycles", "upper_cycles")
 
 
 def group_name(name: str) -> str:
@@ -26,7 +27,9 @@ def group_name(name: str) -> str:
 
 def reading_columns(cell: CellRecord) -> list[str]:
     """The last one is what the cell measures."""
-    return ["flags", "time", "stress_time", "voltage", "current"] + ["resistance"] * (cell.quantity == "resistance")
+    extras = ["cycles"] * cell.counts_cycles + ["delay"] * cell.has_readout
+    measured = ["voltage", "current"] * (cell.compliance is not None) + ["resistance"] * (cell.quantity == "resistance")
+    return ["flags", "time", "stress_time", *extras, *measured]
 
 
 def _write_header(file: h5py.File, info: RunInfo) -> None:
@@ -113,6 +116,7 @@ def write_finished(folder: Path) -> None:
             _write_tables(file, run)
             _write_devices(file, run)
             _write_chambers(file, run)
+            _write_history(file, run)
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         draft.replace(folder / HDF5)
@@ -145,7 +149,8 @@ def _write_devices(file: h5py.File, run: Run) -> None:
     file.attrs["default"] = "devices"
     for device, (count, blocks) in zip(devices, _grouped(run, "readings", "device", len(devices)), strict=True):
         group, columns = parent.create_group(group_name(device.name)), reading_columns(cells[device.cell])
-        _describe(group, {key: getattr(device, key) for key in (*_LIFE_COLUMNS, "socket", "serial_number")})
+        _describe(group, {key: getattr(device, key) for key in (*_LIFE_COLUMNS, *_DEVICE_ATTRIBUTES)})
+        _describe(group, device.results)
         group.attrs.update(NX_class="NXdata", signal=columns[-1], axes="stress_time")
         _write_columns(group, "readings", columns, count, blocks)
         group["flags"].attrs.update(flag_masks=list(FLAG_NAMES), flag_meanings=" ".join(FLAG_NAMES.values()))
@@ -159,6 +164,16 @@ def _write_chambers(file: h5py.File, run: Run) -> None:
         group = parent.create_group(group_name(name))
         group.attrs.update(NX_class="NXdata", signal="temperature", axes="time")
         _write_columns(group, "climate", list(TABLES["climate"].names or ())[1:], count, blocks)
+
+
+def _write_history(file: h5py.File, run: Run) -> None:
+    """One flat table, whose `device` is the row in `lives`."""
+    dtype = TABLES["history"]
+    table = file.create_dataset("history", (0,), dtype, maxshape=(None,), chunks=(1024,), compression="gzip")
+    table.attrs["units"] = [UNITS.get(name, "") for name in dtype.names or ()]
+    for block in run.blocks("history"):
+        table.resize((len(table) + len(block),))
+        table[-len(block) :] = block
 
 
 def _write_columns(group: h5py.Group, table: str, columns: list[str], count: int, blocks: Iterator[Rows]) -> None:

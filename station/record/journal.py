@@ -18,6 +18,7 @@ CREATE TABLE devices (position INTEGER PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL, kind TEXT, subject TEXT, message TEXT, severity TEXT);
 CREATE TABLE readings (end INTEGER PRIMARY KEY, rows BLOB NOT NULL);
 CREATE TABLE climate (end INTEGER PRIMARY KEY, rows BLOB NOT NULL);
+CREATE TABLE history (end INTEGER PRIMARY KEY, rows BLOB NOT NULL);
 """
 COMMIT_EVERY = 0.1
 _MAX_WAITING_ROWS = 50_000
@@ -74,9 +75,9 @@ class Journal:
         self._readings.append(row)
         self._changed.add(device)
 
-    def add_climate(self, row: tuple[Any, ...]) -> None:
+    def add_row(self, table: str, row: tuple[Any, ...]) -> None:
         with self.lock:
-            self._rows["climate"].append(row)
+            self._rows[table].append(row)
 
     def add_event(self, event: Event) -> None:
         with self.lock:

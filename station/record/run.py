@@ -64,9 +64,16 @@ class Run(ABC):
         """One chamber's readings, with the fields time, temperature, setpoint, humidity and humidity_setpoint."""
         return self._select("climate", "chamber", _position(chamber, self.info.chambers))
 
+    def history(self, device: str) -> Rows:
+        """The stress that one device really had: time, stress_time, voltage, current, temperature and humidity.
+
+        Each row holds until the stress time of the next.
+        """
+        return self._select("history", "device", _position(device, [record.name for record in self.devices()]))
+
     @abstractmethod
     def blocks(self, table: str = "readings", start: int = 0) -> Iterator[Rows]:
-        """All but the first `start` rows of `readings` or `climate`, in blocks. Each device's come in order of time."""
+        """All but the first `start` rows of `readings`, `climate` or `history`. Each device's come in order of time."""
 
     @abstractmethod
     def close(self) -> None: ...

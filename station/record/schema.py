@@ -20,6 +20,8 @@ READING = np.dtype(
         ("device", "<u2"),
         ("flags", "<u2"),
         *((name, "<f8") for name in ("time", "stress_time", "voltage", "current", "resistance")),
+        ("cycles", "<f4"),
+        ("delay", "<f4"),
     ]
 )
 CLIMATE = np.dtype(
@@ -28,19 +30,33 @@ CLIMATE = np.dtype(
         *((name, "<f8") for name in ("time", "temperature", "setpoint", "humidity", "humidity_setpoint")),
     ]
 )
-TABLES = {"readings": READING, "climate": CLIMATE}
+# A row holds from its stress time until the device's next row. What is not applied, or not known, is NaN.
+HISTORY = np.dtype(
+    [
+        ("device", "<u2"),
+        *((name, "<f8") for name in ("time", "stress_time", "voltage", "current", "temperature", "humidity")),
+    ]
+)
+TABLES = {"readings": READING, "climate": CLIMATE, "history": HISTORY}
 UNITS = {
     **{"time": "s", "stress_time": "s", "voltage": "V", "current": "A", "resistance": "ohm", "flags": ""},
     **{"temperature": "degC", "setpoint": "degC", "humidity": "", "humidity_setpoint": ""},
+    **{"cycles": "", "delay": "s"},
 }
 
-COMPLIANCE, OVERFLOW, SETTLING, PRETEST, AFTER_FAILURE = 1, 2, 4, 8, 16
+COMPLIANCE, OVERFLOW, SETTLING, PRETEST, AFTER_FAILURE, POSTTEST, READOUT, ASIDE = (1 << bit for bit in range(8))
+OFF_CURVE = PRETEST | POSTTEST | ASIDE
+"""Taken at another level or temperature than the readings that the cell's criteria judge."""
+NOT_JUDGED = OFF_CURVE | SETTLING
 FLAG_NAMES = {
     COMPLIANCE: "compliance",
     OVERFLOW: "overflow",
     SETTLING: "settling",
     PRETEST: "pretest",
     AFTER_FAILURE: "after_failure",
+    POSTTEST: "posttest",
+    READOUT: "readout",
+    ASIDE: "aside",
 }
 
 
@@ -77,6 +93,13 @@ class DeviceRecord:
     on: bool = False
     uncertain_s: float = 0.0
     """Time in which it may have been under stress, and which was not counted."""
+    lower_cycles: float | None = None
+    """In a cell that counts cycles, its life is in these."""
+    upper_cycles: float | None = None
+    stresses: dict[str, float] = field(default_factory=dict)
+    """Where its own level is known to differ from its cell's, as with self-heating."""
+    results: dict[str, float] = field(default_factory=dict)
+    """What else was found of it, with the unit in the key: `breakdown_voltage_v`, `charge_c`, `tcr_per_k`."""
     memory: dict[str, Any] = field(default_factory=dict)
     """What the engine needs to carry on with it."""
 
@@ -89,10 +112,17 @@ class CellRecord:
     lot: str | None
     quantity: str
     stresses: dict[str, float]
-    """By column name: `voltage_v`, `current_a`, `temperature_c`."""
-    compliance: float
+    """Those that do not change: `voltage_v`, `current_a`, `temperature_c`, `humidity_pct`; and in cycling
+    `temperature_swing_k`, `temperature_max_c` and `cycles_per_day`."""
+    compliance: float | None
     criteria: dict[str, float]
+    """The arguments of `Criteria`, and `cut_off`."""
     duration_s: float
+    changing: list[str] = field(default_factory=list)
+    """The stresses that change in steps or ramps, by column name. Each device's history has their levels."""
+    counts_cycles: bool = False
+    has_readout: bool = False
+    """Stress pauses for readings at another level. Their `delay` is the time since it did."""
 
 
 @dataclass

@@ -3,9 +3,9 @@
 import csv
 from pathlib import Path
 
-from ..config.errors import InputError
-from .record.run import Run
-from .record.schema import FLAG_NAMES, UNITS
+from ...config.errors import InputError
+from ..record.run import Run
+from ..record.schema import FLAG_NAMES, UNITS
 
 _NUMBERS = ("time", "stress_time", "voltage", "current", "resistance")
 
@@ -28,7 +28,7 @@ def export_readings(run: Run, path: Path) -> int:
                 count += len(block)
                 writer.writerows(
                     (*devices[device], *("" if number != number else number for number in numbers), flags[flag])
-                    for device, flag, *numbers in block.tolist()
+                    for device, flag, *numbers, _, _ in block.tolist()
                 )
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
