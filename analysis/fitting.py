@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..config.errors import InputError, suggest
 from .distributions import STANDARDS, Array
-from .laws import covariate
+from .laws import Term
 from .likelihood import Likelihood
 from .lives import Lives
 from .profile import profile_bound
@@ -53,7 +53,7 @@ class Fit:
             raise InputError("The model names one stress twice. Give each stress one law.")
         covariates = np.empty((len(lives.lower), len(self.model)))
         for index, (name, column) in enumerate(self._columns.items()):
-            covariates[:, index] = covariate(column, self.model[name], lives.stresses[column])
+            covariates[:, index] = Term(column, self.model[name]).covariate(lives.stresses[column])
         self._use = self._covariates_at(use) if use or not self.model else None
 
         fixed = distribution == "exponential"
@@ -109,7 +109,7 @@ class Fit:
         for name, column in self._columns.items():
             if column not in given:
                 raise InputError(f"The model has a law for {name}, so a life needs the use level of {name} too.")
-            values.append(covariate(column, self.model[name], np.array([parse_level(column, given[column])]))[0])
+            values.append(Term(column, self.model[name]).covariate(parse_level(column, given[column])))
         return np.array(values)
 
     def _log_life(self, covariates: Array, z: float) -> tuple[float, float]:

@@ -21,6 +21,10 @@ KINDS = (
     StressKind("current", "current_a", "A", "A"),
     StressKind("temperature", "temperature_c", "degC", "°C"),
     StressKind("humidity", "humidity_pct", "fraction", "%RH", 100.0),
+    StressKind("temperature_swing", "temperature_swing_k", "K", "K"),
+    StressKind("temperature_max", "temperature_max_c", "degC", "°C"),
+    StressKind("cycles_per_day", "cycles_per_day", "Hz", "/day", 86_400.0),
+    StressKind("dwell", "dwell_min", "s", "min", 1 / 60),
 )
 
 
@@ -28,12 +32,20 @@ def kind_of(name: str) -> StressKind | None:
     return next((kind for kind in KINDS if name.lower() in (kind.quantity, kind.column)), None)
 
 
+def same_stress(one: str, other: str) -> bool:
+    return one.lower() == other.lower() or (kind_of(one) is not None and kind_of(one) == kind_of(other))
+
+
+def acts_by_magnitude(name: str) -> bool:
+    """Voltages and currents stress a part at either polarity."""
+    return name.lower().endswith(("_v", "_a")) or name.lower().startswith(("voltage", "current", "field"))
+
+
 def column_for(name: str, columns: Iterable[str]) -> str:
     """The column that `name` means."""
     known = list(columns)
-    kind = kind_of(name)
     for column in known:
-        if column.lower() == name.lower() or (kind and kind_of(column) == kind):
+        if same_stress(name, column):
             return column
     hint = suggest(name, known) if known else "These lives have no stress columns."
     raise InputError(f'There is no stress "{name}" in the data. {hint}')

@@ -1,6 +1,6 @@
 """The question that a plan asks of its lives."""
 
-from ..analysis.laws import LAWS
+from ..analysis.laws import parse_model
 from ..analysis.stresses import KINDS, kind_of, parse_level
 from ..config.errors import InputError, suggest
 from ..config.files import Document
@@ -16,7 +16,7 @@ def check_analysis(source: Document[Plan], plan: Plan) -> None:
                     raise InputError(f"is no stress. {suggest(stress, [kind.quantity for kind in KINDS])}")
                 if table == "use":
                     parse_level(stress, value)
-                elif value not in LAWS:
-                    raise InputError(f'there is no law "{value}". {suggest(value, LAWS)}')
+                else:
+                    parse_model({stress: value})
             except InputError as error:
                 source.refuse(path, str(error))
