@@ -16,6 +16,8 @@ class InstrumentSimulation(Section):
     """What it gives as its serial number."""
     interlock_open: Switch = False
     """Its interlock is open."""
+    cards: tuple[Name, ...] | None = None
+    """The card in each slot of a switch, such as ["34901A", "empty", "34904A"]."""
     fahrenheit: Switch = False
     """A chamber's panel is set to °F."""
     temperature: Temperature = 23.0

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 from ..config.instrument import Instrument as InstrumentSettings
 from .link import TextLink
+from .replies import BOOLEAN
 from .roles import InstrumentModel, Reading, SourceLimits, Stress
-from .smu import BOOLEAN, ScpiSmu, scpi_functions
+from .smu import ScpiSmu, scpi_functions
 from .transport import Port
 
 _ELEMENT = r"([+-]\d\.\d{6}E[+-]\d\d)"

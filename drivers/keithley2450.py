@@ -6,8 +6,9 @@ from typing import ClassVar
 from ..config.instrument import Instrument as InstrumentSettings
 from .errors import WrongInstrumentError
 from .link import TextLink
+from .replies import BOOLEAN, NUMBER
 from .roles import Identity, InstrumentModel, Reading, SourceLimits, Stress
-from .smu import BOOLEAN, NUMBER, ScpiSmu, scpi_functions
+from .smu import ScpiSmu, scpi_functions
 from .transport import Port
 
 _ELEMENT = r"([+-]?\d\.\d+[Ee][+-]\d\d)"

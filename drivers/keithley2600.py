@@ -5,8 +5,9 @@ import re
 from ..config.instrument import Instrument as InstrumentSettings
 from .errors import WrongInstrumentError
 from .link import TextLink
+from .replies import NUMBER, ONE_NUMBER, identify
 from .roles import Identity, InstrumentModel, Output, Reading, SourceLimits, Stress
-from .smu import NUMBER, ONE_NUMBER, Channel, identify, switch_all_off
+from .smu import Channel, switch_all_off
 from .transport import Port
 from .tsp import drain_tsp_errors, tsp_link
 

@@ -13,6 +13,7 @@ from .errors import LinkError
 from .transport import Port
 
 TERMINATORS = {"LF": b"\n", "CR": b"\r", "CRLF": b"\r\n"}
+_PADDING = " \t\0\x11\x13"  # with XON and XOFF, which a 34970A sends on RS-232
 _MAX_LINE = 65_536
 _MAX_STALE_LINES = 50
 
@@ -112,5 +113,5 @@ class TextLink(Link):
                 self._unread += self._transport.read().decode("latin-1").replace("\r", "\n")
                 continue
             self._unread = rest
-            if (line := line.strip()) not in self._skipped:
+            if (line := line.strip(_PADDING)) not in self._skipped:
                 return line

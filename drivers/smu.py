@@ -1,4 +1,4 @@
-"""What all SMU drivers share: identification, and the order of steps that makes switching on safe."""
+"""What all SMU drivers share: the order of steps that makes switching on safe."""
 
 import math
 import re
@@ -6,36 +6,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ..config.instrument import Instrument as InstrumentSettings
-from .errors import InstrumentError, RefusedError, WrongInstrumentError
+from .errors import InstrumentError, RefusedError
 from .link import TextLink
+from .replies import BOOLEAN, ONE_NUMBER, SENTINEL, drain_scpi_errors, identify
 from .roles import Identity, InstrumentModel, Output, Reading, Stress
-
-NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[Ee][+-]?\d+)?)"
-ONE_NUMBER = re.compile(NUMBER)
-BOOLEAN = re.compile(r"\+?([01])")
-_IDENTITY = re.compile(r'"?([A-Za-z][^,]*),([^,]+),([^,]*),(.*)')
-_SCPI_ERROR = re.compile(r'([+-]?\d+), ?"(.*)"')
-_MAX_ERRORS = 100
-# Overflow and "no value" are sent as 9.9e37 or 9.91e37, and the models disagree on which is which.
-_SENTINEL = 1e30
-
-
-def identify(link: TextLink, model: InstrumentModel) -> Identity:
-    found = Identity(*(field.strip(' "') for field in link.synchronise("*IDN?", _IDENTITY).groups()))
-    found = found._replace(model=re.sub(r"(?i)^model\s+", "", found.model))
-    # A suffix such as "-NFP" names options that do not change the commands.
-    if found.model.upper().partition("-")[0] != model.number:
-        raise WrongInstrumentError(
-            f"{link.label} is a {found.maker} {found.model}, not a {model.name}. Correct its model or its address."
-        )
-    return found
-
-
-def drain_scpi_errors(link: TextLink) -> list[str]:
-    errors: list[str] = []
-    while len(errors) < _MAX_ERRORS and int((entry := link.query(":SYST:ERR?", _SCPI_ERROR))[1]):
-        errors.append(f"{entry[1]} {entry[2].partition(';')[0]}")
-    return errors
 
 
 class Channel(ABC):
@@ -87,9 +61,9 @@ class Channel(ABC):
 
     def _reading(self, volts: float, amps: float, limited: bool) -> Reading:
         overflow = False
-        if abs(volts) > _SENTINEL:
+        if abs(volts) > SENTINEL:
             volts, overflow = math.nan, True
-        if abs(amps) > _SENTINEL:
+        if abs(amps) > SENTINEL:
             amps, overflow = math.nan, True
         stress = self._stress
         # The flag may have been sampled just before the device broke.

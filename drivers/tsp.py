@@ -3,11 +3,10 @@
 import re
 
 from .link import TextLink
-from .smu import NUMBER
+from .replies import MAX_ERRORS, NUMBER
 from .transport import Port
 
-_ERROR = re.compile(f"{NUMBER}\t([^\t]*)\t.*")
-_MAX_ERRORS = 100
+_ERROR = re.compile(f"{NUMBER}\t([^\t]*)(?:\t.*)?")
 
 
 def tsp_link(port: Port) -> TextLink:
@@ -17,6 +16,6 @@ def tsp_link(port: Port) -> TextLink:
 
 def drain_tsp_errors(link: TextLink) -> list[str]:
     errors: list[str] = []
-    while len(errors) < _MAX_ERRORS and (code := float((entry := link.query("print(errorqueue.next())", _ERROR))[1])):
+    while len(errors) < MAX_ERRORS and (code := float((entry := link.query("print(errorqueue.next())", _ERROR))[1])):
         errors.append(f"{code:.0f} {entry[2]}")
     return errors

@@ -71,9 +71,10 @@ class SimulatedInstrument:
     def _digest(self) -> bytes:
         raise NotImplementedError
 
-    def take_time(self, own: float) -> None:
+    def take_time(self, own: float, is_reading: bool = True) -> None:
+        """The bench's latency stands for the time of a reading, and nothing else takes longer than that."""
         latency = self.surroundings.latency
-        self._busy += own if latency is None else latency
+        self._busy += own if latency is None else latency if is_reading else min(own, latency)
 
 
 class LineInstrument(SimulatedInstrument):

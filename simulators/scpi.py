@@ -33,7 +33,7 @@ def _parse(line: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """Each command of a line, with its header made absolute."""
     commands, path = [], ""
     for command in _split(line, ";"):
-        header, _, arguments = re.sub(r"\s+", " ", command, count=1).partition(" ")
+        header, _, arguments = re.sub(r"\s+|(?=\()", " ", command, count=1).partition(" ")
         header = header.upper().removeprefix(":") if header.startswith(":*") else header.upper()
         if not header.startswith("*"):
             header = header if header.startswith(":") else f"{path}:{header}"
@@ -80,6 +80,8 @@ def show_flag(value: object) -> str:
 
 class ScpiInstrument(LineInstrument):
     """Subclasses declare their commands with `command`, and what they only remember with `setting`."""
+
+    error_layout = '{},"{}"'
 
     def __init__(self, surroundings: Surroundings) -> None:
         super().__init__(surroundings)
@@ -181,7 +183,7 @@ class ScpiInstrument(LineInstrument):
 
     def _next_error(self) -> str:
         error = self.errors.pop(0) if self.errors else CommandError(0, "No error")
-        return f'{error.code},"{error.text}"'
+        return self.error_layout.format(error.code, error.text)
 
     def _identity(self) -> str:
         raise NotImplementedError

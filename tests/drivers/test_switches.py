@@ -1,0 +1,220 @@
+"""The contracts of the switch and scanner roles, and each model's transcript."""
+
+import math
+
+import pytest
+from instruments import Wired, models_where, transcript
+
+from wearout.drivers.errors import LinkError, RefusedError
+from wearout.drivers.roles import Scanner, Switch
+from wearout.simulators.terminals import Probe
+
+SWITCHES = models_where(lambda model: model.switch)
+SCANNERS = models_where(lambda model: model.scanner)
+
+
+def relays_of(model):
+    """Three relays that exist, and a well-formed name of one that the cards lack."""
+    if "keysight" in model:
+        return ["201", "220", "348"], "221"
+    return (["2001", "2032", "3616"], "6001") if "3706" in model else (["1A01", "1C03", "1D12"], "1H12")
+
+
+def wire(model):
+    return Wired(model, simulation={"cards": ["7173"]} if "keithley-70" in model else {})
+
+
+def channels_of(model):
+    """Two channels that read four-wire, and one that only carries sense leads."""
+    return ("101", "110", "111") if "keysight" in model else ("1001", "1030", "1031")
+
+
+class Known(Probe):
+    def __init__(self, value):
+        self.value = value
+
+    def volts(self):
+        return -self.value / 100
+
+    def ohms(self, four_wire):
+        return self.value + (0 if four_wire else 0.5)
+
+    def celsius(self):
+        return -self.value
+
+
+@pytest.mark.parametrize("model", SWITCHES)
+class TestSwitchContract:
+    def test_relays_move_as_told_and_others_stay(self, model):
+        wired, ((first, second, third), _) = wire(model), relays_of(model)
+        switch = wired.connected()
+        assert isinstance(switch, Switch)
+        assert switch.closed() == frozenset()
+        switch.close([third, first])
+        switch.close({second})
+        switch.open([first])
+        switch.open([])
+        assert switch.closed() == wired.simulator.relays.closed == {second, third}
+        switch.make_safe()
+        assert wired.simulator.relays.closed == frozenset()
+
+    def test_connecting_changes_nothing(self, model):
+        wired, (relays, _) = wire(model), relays_of(model)
+        wired.simulator.relays.set(relays)
+        assert wired.connected().closed() == wired.simulator.relays.closed == set(relays)
+        assert not wired.simulator.errors
+
+    def test_a_stuck_relay_is_refused(self, model):
+        wired, ((first, second, third), _) = wire(model), relays_of(model)
+        switch = wired.connected()
+        switch.close([first, third])
+        wired.simulator.relays.stuck |= {first, second}
+        with pytest.raises(RefusedError, match=f"did not close {second}"):
+            switch.close([second])
+        with pytest.raises(RefusedError, match=f"did not open {first}"):
+            switch.open([first])
+        with pytest.raises(RefusedError, match=f"did not open {first}"):
+            switch.make_safe()
+        assert wired.simulator.relays.closed == {first}
+
+    def test_a_relay_that_no_card_has_moves_nothing(self, model):
+        wired, (relays, missing) = wire(model), relays_of(model)
+        with pytest.raises(RefusedError, match=missing):
+            wired.connected().close([*relays, missing])
+        assert wired.simulator.relays.closed == frozenset()
+
+    def test_a_name_never_reaches_the_instrument_as_a_command(self, model):
+        wired = wire(model)
+        switch = wired.connected()
+        wired.sent.clear()
+        with pytest.raises(RefusedError, match="has no relay"):
+            switch.close([relays_of(model)[0][0] + '") reset() --'])
+        assert not wired.sent
+
+    def test_a_garbled_reply_is_never_a_relay_state(self, model):
+        wired = wire(model)
+        switch = wired.connected()
+        wired.tamper = lambda request, reply: reply and b"\xfe" + reply[1:]
+        with pytest.raises(LinkError):
+            switch.closed()
+
+
+@pytest.mark.parametrize("model", SCANNERS)
+class TestScannerContract:
+    @pytest.mark.parametrize("nplc", [1, 10])
+    def test_each_channel_gives_its_own_value(self, model, nplc):
+        wired, (first, second, _) = wire(model), channels_of(model)
+        wired.simulator.probes |= {first: Known(12.34567), second: Known(40)}
+        scanner = wired.connected()
+        assert isinstance(scanner, Scanner)
+        assert scanner.read_resistance(first, nplc, four_wire=True) == 12.34567
+        assert scanner.read_resistance(second, nplc, four_wire=False) == 40.5
+        assert scanner.read_temperature(second, "T") == -40
+        started = wired.clock.now()
+        assert scanner.read_voltage(first, nplc) == pytest.approx(-0.1234567)
+        assert nplc / 50 < wired.clock.now() - started < nplc / 10
+
+    def test_an_unwired_channel_is_an_overload(self, model):
+        scanner, channel = wire(model).connected(), channels_of(model)[0]
+        assert scanner.read_resistance(channel, 1, four_wire=True) == math.inf
+        assert scanner.read_temperature(channel, "K") == math.inf
+
+    def test_a_refused_channel_is_not_read_as_the_one_before(self, model):
+        wired, (first, _, sense) = wire(model), channels_of(model)
+        wired.simulator.probes[first] = Known(5)
+        scanner = wired.connected()
+        scanner.read_resistance(first, 1, four_wire=True)
+        with pytest.raises(RefusedError, match=f"cannot read channel {sense}"):
+            scanner.read_resistance(sense, 1, four_wire=True)
+        assert scanner.read_resistance(first, 1, four_wire=True) == 5
+
+    def test_a_reading_leaves_other_cards_alone_and_its_own_channel_open(self, model):
+        wired, (relays, _), channel = wire(model), relays_of(model), channels_of(model)[0]
+        wired.ask("nonsense")
+        scanner = wired.connected()
+        scanner.close(relays)
+        scanner.read_resistance(channel, 1, four_wire=True)
+        assert {relay for relay in scanner.closed() if relay[1] != "9"} == set(relays)
+
+
+GET_CLOSED = 'print(channel.getclose("allslots"))'
+
+
+def test_707b_transcript():
+    entries = [
+        ("*IDN?", "KEITHLEY INSTRUMENTS INC., Model 707B, 1234567, 01.05b"),
+        (GET_CLOSED, "nil"),
+        'channel.close("1A01,1C03")',
+        (GET_CLOSED, "1A01;1C03"),
+        'channel.open("1A01")',
+        (GET_CLOSED, "TSP>\n1C03"),
+        'channel.open("allslots")',
+        (GET_CLOSED, "nil"),
+    ]
+    with transcript("keithley-707b", entries) as switch:
+        assert switch.identify().serial_number == "1234567"
+        assert not switch.closed()
+        switch.close(["1C03", "1A01"])
+        switch.open(["1A01"])
+        switch.make_safe()
+
+
+@pytest.mark.parametrize("listed", ["5003(5033);5911;5922", "5003(5033),5911,5922"])
+def test_3706a_transcript(listed):
+    entries = [
+        ("*IDN?", "KEITHLEY INSTRUMENTS INC.,MODEL 3706A-SNFP,04447336,01.56a"),
+        (GET_CLOSED, listed),
+        "errorqueue.clear()",
+        "format.asciiprecision = 8",
+        'dmm.setconfig("1001", "fourwireohms")',
+        'dmm.close("1001")',
+        ("print(errorqueue.next())", "0.00000e+00\tQueue Is Empty\t0.00000e+00\t1.00000e+00"),
+        ("print(dmm.measure())", "4.27150e+00"),
+        'channel.open("1001")',
+    ]
+    with transcript("keithley-3706a", entries) as scanner:
+        scanner.identify()
+        assert scanner.closed() == {"5003", "5033", "5911", "5922"}
+        assert scanner.read_resistance("1001", 1, four_wire=True) == 4.2715
+
+
+def test_34970a_transcript():
+    no_error = (":SYST:ERR?", '+0,"No error"')
+    entries = [
+        ("*IDN?", "HEWLETT-PACKARD,34970A,0,13-2-2"),
+        (":SYST:CTYP? 100", "HEWLETT-PACKARD,34901A,0,2.3"),
+        (":SYST:CTYP? 200", "HEWLETT-PACKARD,0,0,0"),
+        (":SYST:CTYP? 300", "\x13\x11HEWLETT-PACKARD,34904A,0,1.0"),
+        ":ROUT:CLOS (@311,348)",
+        (":ROUT:CLOS? (@311,348)", "1,1"),
+        no_error,
+        ":CONF:FRES (@101)",
+        ":FRES:NPLC 10,(@101)",
+        no_error,
+        (":READ?", "+4.27150000E+00"),
+        ":CONF:TEMP TC,K,(@106)",
+        no_error,
+        ":TEMP:TRAN:TC:CHEC ON,(@106)",
+        no_error,
+        (":READ?", "+9.90000000E+37"),
+    ]
+    with transcript("keysight-34970a", entries, ends=("\n", "\r\n")) as scanner:
+        scanner.identify()
+        scanner.close(["348", "311"])
+        assert scanner.read_resistance("101", 10, four_wire=True) == 4.2715
+        assert scanner.read_temperature("106", "K") == math.inf
+
+
+def test_a_daq970a_is_found_whichever_way_it_numbers_its_slots():
+    wired = Wired("keysight-daq970a")
+    wired.tamper = lambda request, reply: b"" if request == b":SYST:CTYP? 1\n" else reply
+    wired.connected().close(["201"])
+    assert wired.simulator.relays.closed == {"201"}
+
+
+def test_a_scanned_multiplexer_that_drops_one_relay_for_another_is_caught():
+    scanner = Wired("keysight-34972a").connected()
+    scanner.read_voltage("101", 1)
+    scanner.close(["105"])
+    with pytest.raises(RefusedError, match="opened 105 to close 106"):
+        scanner.close(["106"])

@@ -1,0 +1,104 @@
+"""What the tests of drivers and simulators share: one instrument on a wire, and a wire that follows a script."""
+
+import contextlib
+
+from wearout.config.instrument import Instrument
+from wearout.drivers.catalogue import catalogue
+from wearout.drivers.transport import Port
+from wearout.simulators.catalogue import SIMULATORS
+from wearout.simulators.instrument import Surroundings
+from wearout.station.engine.clock import VirtualClock
+
+LOOPBACK = "socket://127.0.0.1:5025"
+
+
+def models_where(condition):
+    return [name for name, model in catalogue().items() if condition(model)]
+
+
+def settings_of(model, **keys):
+    return Instrument.model_validate({"model": model, "address": LOOPBACK} | keys)
+
+
+def driver_on(transport, settings, clock):
+    model = catalogue()[settings.model]
+    return model.build(model, Port("unit", transport, clock, settings), settings)
+
+
+class Wired:
+    """A simulator in virtual time. `ask` talks raw bytes to it, and it is also the transport of `driver`."""
+
+    def __init__(self, model, **keys):
+        self.settings, self.clock = settings_of(model, **keys), VirtualClock()
+        on_serial_line = self.settings.location.medium == "serial"
+        self.simulator = SIMULATORS[model](Surroundings("unit", self.settings, self.clock.now, 0, None, on_serial_line))
+        self.sent, self._unread = [], b""
+        self.tamper = lambda request, reply: reply
+        self.driver = driver_on(self, self.settings, self.clock)
+
+    def connected(self):
+        self.driver.identify()
+        return self.driver
+
+    def raw(self, data):
+        return self.simulator.receive(data)[0]
+
+    def ask(self, line):
+        return self.raw(line.encode("latin-1") + b"\r\n").decode("latin-1").rstrip("\r\n")
+
+    def open(self, terminator):
+        pass
+
+    def write(self, data):
+        self.sent.append(data)
+        reply, seconds = self.simulator.receive(data)
+        self._unread += self.tamper(data, reply)
+        self.clock.sleep(seconds)
+
+    def read(self, most=4096):
+        if not self._unread:
+            raise TimeoutError
+        data, self._unread = self._unread[:most], self._unread[most:]
+        return data
+
+    def close(self):
+        self._unread = b""
+        self.simulator.hang_up()
+
+
+class Script:
+    """A wire that expects exactly these requests, in order. An entry is a request, or a request and its reply."""
+
+    def __init__(self, entries, sent_end, reply_end):
+        self.left = [entry if isinstance(entry, tuple) else (entry, None) for entry in entries]
+        self.surprises, self._ends, self._unread = [], (sent_end, reply_end), b""
+
+    @staticmethod
+    def _bytes(text, end):
+        return bytes.fromhex(text) if end is None else (text + end).encode("latin-1")
+
+    def open(self, terminator):
+        pass
+
+    def write(self, data):
+        request, reply = self.left.pop(0) if self.left else ("", None)
+        if data != self._bytes(request, self._ends[0]):
+            self.surprises.append((data.hex(" ") if self._ends[0] is None else data, request))
+        elif reply is not None:
+            self._unread += self._bytes(reply, self._ends[1])
+
+    read = Wired.read
+
+    def close(self):
+        self._unread = b""
+
+
+@contextlib.contextmanager
+def transcript(model, entries, ends=("\n", "\n"), **keys):
+    """Gives a driver that must send these requests and no others. With ends of None, the entries are in hex."""
+    script = Script(entries, *ends)
+    try:
+        yield driver_on(script, settings_of(model, **keys), VirtualClock())
+    finally:
+        assert not script.surprises, "sent {!r} in place of {!r}".format(*script.surprises[0])
+    assert not script.left, f"never sent {script.left[0][0]!r}"
