@@ -1,3 +1,7 @@
 """Commands that plan a test or judge one on paper."""
 
-COMMANDS = ()
+from .accelerating import accelerate, ramp
+from .rating import rate
+from .sizing import size
+
+COMMANDS = (size, rate, accelerate, ramp)

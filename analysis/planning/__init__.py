@@ -1,0 +1,22 @@
+"""Tests on paper: sample sizes, failure rates, acceleration factors and ramps."""
+
+from .acceleration import acceleration_factor, solve_law
+from .precision import PlannedCell, simulate_plan
+from .ramp import lives_from_ramps, ramp_from_lives
+from .rates import failure_rate
+from .samples import chance_to_pass, defective_shown, lives_needed, samples_for_mttf, samples_needed
+
+__all__ = [
+    "PlannedCell",
+    "acceleration_factor",
+    "chance_to_pass",
+    "defective_shown",
+    "failure_rate",
+    "lives_from_ramps",
+    "lives_needed",
+    "ramp_from_lives",
+    "samples_for_mttf",
+    "samples_needed",
+    "simulate_plan",
+    "solve_law",
+]

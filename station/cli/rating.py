@@ -1,0 +1,157 @@
+"""The rate command."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...config.errors import InputError
+from .fitting import parse_fraction
+from .paper import (
+    Confidence,
+    Laws,
+    Plot,
+    TestLevels,
+    UseLevels,
+    answer,
+    levels_of,
+    model_of,
+    percent,
+    refuse_others,
+    span_of,
+)
+from .terminal import AsJson, print_table
+
+if TYPE_CHECKING:
+    from ...analysis.lives import Lives
+    from ...analysis.planning.rates import Rate
+
+
+def rate(
+    sources: Annotated[list[Path] | None, typer.Argument(metavar="[SOURCE...]", help="Runs, or one table.")] = None,
+    failures: Annotated[int | None, typer.Option(help="The parts that failed.")] = None,
+    device_hours: Annotated[float | None, typer.Option(help="The hours on test, summed over all parts.")] = None,
+    samples: Annotated[int | None, typer.Option(help="The parts on test, with --duration.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the test, with --samples.")] = None,
+    time_unit: Annotated[str | None, typer.Option(help="Of a table that does not say, such as h.")] = None,
+    acceleration: Annotated[float | None, typer.Option(help="Hours in the field for each hour of test.")] = None,
+    model: Laws = None,
+    use: UseLevels = None,
+    test: TestLevels = None,
+    confidence: Confidence = "90%",
+    sides: Annotated[int, typer.Option(help="1 gives each bound alone that confidence.")] = 2,
+    until_failure: Annotated[bool, typer.Option("--until-failure", help="The test ended at a failure.")] = False,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give a constant failure rate, in FIT and as an MTTF, with bounds.
+
+    \b
+      wearout rate --failures 1 --device-hours 200 --confidence 60%
+      wearout rate --failures 0 --samples 231 --duration 1000h --acceleration 78
+      wearout rate RUN --model temperature=arrhenius:0.7 --use temperature=55C
+    """
+    import numpy as np
+
+    from ...analysis.planning import acceleration_factor, figures
+    from ...analysis.planning.checks import require_count, require_positive
+    from ...analysis.planning.rates import FIT, failure_rate, field_factors, rate_of_lives
+    from ...analysis.planning.spans import in_hours
+
+    level = parse_fraction("--confidence", confidence)
+    laws, field, bench = model_of(model), levels_of("--use", use), levels_of("--test", test)
+    if acceleration is not None:
+        refuse_others("with --acceleration", {"--model": model, "--use": use, "--test": test})
+        require_positive("acceleration factor", acceleration)
+    factor, warnings = acceleration, list[str]()
+    unit: str | None = "h"
+    if sources:
+        counts = {"--failures": failures, "--device-hours": device_hours, "--samples": samples, "--duration": duration}
+        refuse_others("with lives, which set them", counts)
+        lives, warnings = read_sources(sources, time_unit)
+        lives = in_hours(lives)
+        unit = lives.time_unit
+        factors, pooled = field_factors(lives, laws, field, bench)
+        warnings += pooled
+        found = rate_of_lives(lives, level, sides, until_failure=until_failure, factors=factors * (acceleration or 1))
+        if laws and not np.ptp(factors):
+            factor = float(factors[0])
+    else:
+        refuse_others("without a table", {"--time-unit": time_unit})
+        if failures is None or (device_hours is None) == (samples is None) or (samples is None) != (duration is None):
+            raise InputError("Give a run or a table, or --failures with --device-hours or with --samples and --duration.")
+        exposure = device_hours or 0.0
+        if samples is not None:
+            require_count("samples", samples, 1)
+            length = span_of("--duration", duration or "")
+            exposure, unit = samples * length.value, length.unit
+            if failures > 0.05 * samples:
+                warnings.append(
+                    "Failed parts count here for the whole duration. Unless they were replaced, the rate is higher: "
+                    "give --device-hours, or a table of lives."
+                )
+        if laws or field or bench:
+            factor = acceleration_factor(laws, field, bench)
+        require_positive("time on test", exposure)
+        found = failure_rate(failures, exposure * (factor or 1), level, sides, until_failure=until_failure)
+
+    result = asdict(found) | {
+        "time_unit": unit,
+        "acceleration": factor,
+        "mttf": found.device_time / found.failures if found.failures else None,
+        "fit": found.rate / FIT if unit == "h" else None,
+        "fit_upper_bound": found.upper_bound / FIT if unit == "h" else None,
+        "warnings": [*warnings, *found.warnings],
+    }
+    accelerated = bool(laws) or factor is not None
+    answer(result, as_json, lambda: _show(found, unit, accelerated, factor), plot, lambda: figures.likelihood(found, unit))
+
+
+def read_sources(sources: Sequence[Path], time_unit: str | None = None) -> tuple["Lives", list[str]]:
+    """The lives of runs or of one table, with what is to be said of them."""
+    from ...analysis.reading.tables import read_lives
+    from ..record.run import is_run, open_run
+    from ..results import lives_of, warnings_of
+
+    if all(map(is_run, sources)):
+        refuse_others("with a run", {"--time-unit": time_unit})
+        with ExitStack() as stack:
+            runs = [stack.enter_context(open_run(source)) for source in sources]
+            return lives_of(runs), [warning for run in runs for warning in warnings_of(run)]
+    if len(sources) > 1:
+        raise InputError("Give runs, or one table of lives.")
+    lives = read_lives(sources[0])
+    return replace(lives, time_unit=lives.time_unit or time_unit), []
+
+
+def _show(found: "Rate", unit: str | None, accelerated: bool, factor: float | None) -> None:
+    from ...analysis.planning.rates import FIT
+    from ...analysis.planning.spans import plain
+
+    exposure = {"h": "device-hours", None: "units of device time"}.get(unit, f"device-{unit}")
+    field = f" in the field{f' (acceleration factor {plain(factor)})' if factor else ''}" if accelerated else ""
+    print(f"{found.failures} failure{'s' * (found.failures != 1)} in {plain(found.device_time, 7)} {exposure}{field}")
+    print(f"Bounds are {'one' if found.sides == 1 else 'two'}-sided, at {percent(found.confidence)} confidence\n")
+    lines = {
+        "Estimate": (found.rate,),
+        "Chi-square bounds": found.chi_square,
+        "Likelihood-ratio bounds": found.lr,
+        "Monte Carlo bounds": found.monte_carlo,
+        "At most, one-sided": (found.upper_bound,),
+    }
+    rows = [
+        (
+            name,
+            " to ".join(f"{value:.5g}" for value in rates),
+            " to ".join(plain(1 / value, 4) if value else "∞" for value in reversed(rates)),
+            *([" to ".join(plain(value / FIT, 4) for value in rates)] if unit == "h" else []),
+        )
+        for name, rates in lines.items()
+    ]
+    headings = ("", f"Rate{f' (1/{unit})' * bool(unit)}", f"MTTF{f' ({unit})' * bool(unit)}", "FIT")
+    print_table(headings[: len(rows[0])], rows)
+    if unit is None:
+        print("\nThe table does not give its time unit. For FIT, add --time-unit.")
