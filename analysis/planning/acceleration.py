@@ -111,7 +111,9 @@ def solve_law(model: Mapping[str, str], points: Sequence[tuple[float, Levels]]) 
         steps = covariates[1:] - covariates[0]
         size = np.abs(steps).max(axis=0)
         if not (size > 1e-12 * np.abs(covariates).max(axis=0)).all() or np.linalg.cond(steps / size) > 1e9:
-            raise InputError("These lives do not give the law: each open stress must change, and not only with another.")
+            raise InputError(
+                "These lives do not give the law: each open stress must change, and not only with another."
+            )
         solution = np.linalg.solve(steps / size, remainder[1:] - remainder[0]) / size
     values = dict(zip(unknown, solution.tolist(), strict=True))
     solved = tuple(replace(term, coefficient=values.get(term, term.coefficient)) for term in terms)

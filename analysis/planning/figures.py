@@ -50,7 +50,9 @@ def operating_curve(samples: int, failures: int, defective: float) -> "Figure":
     axes.semilogx(100 * shares, [100 * chance_to_pass(samples, share, failures) for share in shares], color=BLUE)
     chance = 100 * chance_to_pass(samples, defective, failures)
     axes.plot(100 * defective, chance, "o", color=ORANGE, label=f"{chance:.3g} % at {100 * defective:.3g} % defective")
-    axes.set(xlabel="Defective (%)", ylabel="Chance to pass (%)", title=f"{samples} parts, of which {failures} may fail")
+    axes.set(
+        xlabel="Defective (%)", ylabel="Chance to pass (%)", title=f"{samples} parts, of which {failures} may fail"
+    )
     axes.legend()
     return figure
 
@@ -91,7 +93,8 @@ def likelihood(found: Rate, unit: str | None) -> "Figure":
     axes.plot(rates, np.exp(gain - (rates - found.rate) * found.device_time), color="black")
     kinds = (("Chi-square", found.chi_square), ("Likelihood ratio", found.lr), ("Monte Carlo", found.monte_carlo))
     for row, (label, bounds) in enumerate(kinds, 1):
-        axes.plot(bounds, [-0.05 * row] * 2, "|-", label=label)
+        if bounds:
+            axes.plot(bounds, [-0.05 * row] * 2, "|-", label=label)
     axes.set(xlabel=f"Failure rate{f' (1/{literal(unit)})' if unit else ''}", ylabel="Likelihood, over its maximum")
     axes.set(yticks=np.linspace(0, 1, 6))
     axes.legend(title=f"{100 * found.confidence:g} % bounds")

@@ -86,7 +86,9 @@ def simulate_plan(
     require_count("the seed", seed)
     terms = parse_model(model or {})
     reference, field_levels = (
-        (levels_for(terms, at or {}, "reference"), levels_for(terms, use or {}, "use")) if terms or at or use else ({}, {})
+        (levels_for(terms, at or {}, "reference"), levels_for(terms, use or {}, "use"))
+        if terms or at or use
+        else ({}, {})
     )
     sizes = [cell.samples for cell in cells]
     stresses = {term.stress: np.repeat([_level(cell, term) for cell in cells], sizes) for term in terms}

@@ -70,7 +70,9 @@ def lives_from_ramps(law: str, ramps: Sequence[tuple[float, float]], start: floa
     needed = 2 if term.coefficient is None else 1
     if len(ramps) != needed:
         symbol = LAWS[term.law].symbol
-        raise InputError(f"It takes ramps at two rates, or one ramp and the law's parameter, as in {term.law}:{symbol}.")
+        raise InputError(
+            f"It takes ramps at two rates, or one ramp and the law's parameter, as in {term.law}:{symbol}."
+        )
     for rate, v63 in ramps:
         _require_ramp(rate, start, v63)
     if term.coefficient is None:

@@ -33,7 +33,8 @@ class Rate:
     rate: float
     loglik: float
     chi_square: tuple[float, float]
-    lr: tuple[float, float]
+    lr: tuple[float, float] | None
+    """None without failures: the maximum then lies at a rate of 0, where such bounds come out too narrow."""
     monte_carlo: tuple[float, float]
     upper_bound: float
     """The one-sided chi-square bound, which is the figure that data sheets quote."""
@@ -74,7 +75,7 @@ def failure_rate(
         rate,
         loglik=failures * (math.log(rate) - 1) if failures else 0.0,
         chi_square=per_time(gammaincinv(failures, tail) if failures else 0, gammaincinv(awaited, 1 - tail)),
-        lr=per_time(*_likelihood_bounds(failures, NormalDist().inv_cdf(tail) ** 2 / 2)),
+        lr=per_time(*_likelihood_bounds(failures, NormalDist().inv_cdf(tail) ** 2 / 2)) if failures else None,
         monte_carlo=per_time(*_simulated_bounds(failures, awaited, tail)),
         upper_bound=float(gammaincinv(awaited, confidence)) / device_time,
         warnings=tuple(warnings),
@@ -131,9 +132,6 @@ def field_factors(lives: Lives, model: Mapping[str, str], use: Levels, test: Lev
 def _likelihood_bounds(failures: int, drop: float) -> tuple[float, float]:
     """The expected numbers of failures at which the log-likelihood lies `drop` below its maximum."""
     from scipy.optimize import brentq
-
-    if not failures:
-        return 0.0, drop
 
     def excess(log_ratio: float) -> float:
         return failures * (math.expm1(log_ratio) - log_ratio) - drop

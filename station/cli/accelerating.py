@@ -177,7 +177,9 @@ def ramp(
         ramps = [lives_from_ramps(law, measured, begin) for law in laws]
     else:
         if not life or len(life) != len(at or ()) or len(rates) > 1:
-            raise InputError("Give each --rate with its --v63, or one --rate with each known --life and where it is --at.")
+            raise InputError(
+                "Give each --rate with its --v63, or one --rate with each known --life and where it is --at."
+            )
         seconds = [parsed("--life", lambda text: parse_quantity(text, "s").value, text) for text in life]
         points = [(t63, _volts("--at", text)) for t63, text in zip(seconds, at or (), strict=True)]
         ramps = [ramp_from_lives(law, points, rates[0], begin) for law in laws]

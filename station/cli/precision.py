@@ -42,9 +42,7 @@ def answer_precision(plan: Path | None, given: Mapping[str, Any], plot: Path | N
     fraction = parse_fraction("--fraction", given["--fraction"]) if given["--fraction"] else (*asked.fractions, 0.1)[0]
     confidence = parse_fraction("--confidence", given["--confidence"]) if given["--confidence"] else asked.confidence
     model = model_of(given["--model"])
-    use = levels_of("--use", given["--use"]) or {
-        name: level for name, level in asked.use.items() if _acts(model, name)
-    }
+    use = levels_of("--use", given["--use"]) or {name: level for name, level in asked.use.items() if _acts(model, name)}
     found = simulate_plan(
         cells,
         1.0 if given["--shape"] is None else given["--shape"],

@@ -42,7 +42,7 @@ def rate(
     use: UseLevels = None,
     test: TestLevels = None,
     confidence: Confidence = "90%",
-    sides: Annotated[int, typer.Option(help="1 gives each bound alone that confidence.")] = 2,
+    sides: Annotated[int | None, typer.Option(help="Of the bounds: 2, or 1 where nothing failed.")] = None,
     until_failure: Annotated[bool, typer.Option("--until-failure", help="The test ended at a failure.")] = False,
     plot: Plot = None,
     as_json: AsJson = False,
@@ -76,13 +76,21 @@ def rate(
         unit = lives.time_unit
         factors, pooled = field_factors(lives, laws, field, bench)
         warnings += pooled
-        found = rate_of_lives(lives, level, sides, until_failure=until_failure, factors=factors * (acceleration or 1))
+        found = rate_of_lives(
+            lives,
+            level,
+            _sides(sides, lives.failures, level),
+            until_failure=until_failure,
+            factors=factors * (acceleration or 1),
+        )
         if laws and not np.ptp(factors):
             factor = float(factors[0])
     else:
         refuse_others("without a table", {"--time-unit": time_unit})
         if failures is None or (device_hours is None) == (samples is None) or (samples is None) != (duration is None):
-            raise InputError("Give a run or a table, or --failures with --device-hours or with --samples and --duration.")
+            raise InputError(
+                "Give a run or a table, or --failures with --device-hours or with --samples and --duration."
+            )
         exposure = device_hours or 0.0
         if samples is not None:
             require_count("samples", samples, 1)
@@ -96,7 +104,9 @@ def rate(
         if laws or field or bench:
             factor = acceleration_factor(laws, field, bench)
         require_positive("time on test", exposure)
-        found = failure_rate(failures, exposure * (factor or 1), level, sides, until_failure=until_failure)
+        found = failure_rate(
+            failures, exposure * (factor or 1), level, _sides(sides, failures, level), until_failure=until_failure
+        )
 
     result = asdict(found) | {
         "time_unit": unit,
@@ -107,7 +117,16 @@ def rate(
         "warnings": [*warnings, *found.warnings],
     }
     accelerated = bool(laws) or factor is not None
-    answer(result, as_json, lambda: _show(found, unit, accelerated, factor), plot, lambda: figures.likelihood(found, unit))
+    answer(
+        result, as_json, lambda: _show(found, unit, accelerated, factor), plot, lambda: figures.likelihood(found, unit)
+    )
+
+
+def _sides(asked: int | None, failures: float, confidence: float) -> int:
+    """Without failures there is no lower bound, so none of the risk is spent on one."""
+    if asked is not None:
+        return asked
+    return 2 if failures or confidence < 0.5 else 1
 
 
 def read_sources(sources: Sequence[Path], time_unit: str | None = None) -> tuple["Lives", list[str]]:
@@ -134,13 +153,15 @@ def _show(found: "Rate", unit: str | None, accelerated: bool, factor: float | No
     exposure = {"h": "device-hours", None: "units of device time"}.get(unit, f"device-{unit}")
     field = f" in the field{f' (acceleration factor {plain(factor)})' if factor else ''}" if accelerated else ""
     print(f"{found.failures} failure{'s' * (found.failures != 1)} in {plain(found.device_time, 7)} {exposure}{field}")
-    print(f"Bounds are {'one' if found.sides == 1 else 'two'}-sided, at {percent(found.confidence)} confidence\n")
+    in_fit = f", or {plain(found.upper_bound / FIT, 4)} FIT" if unit == "h" else ""
+    confidence = percent(found.confidence)
+    print(f"At {confidence} confidence the rate is at most {found.upper_bound:.5g}{f' /{unit}' * bool(unit)}{in_fit}.")
+    print(f"\n{'One' if found.sides == 1 else 'Two'}-sided {confidence} bounds\n")
     lines = {
         "Estimate": (found.rate,),
         "Chi-square bounds": found.chi_square,
         "Likelihood-ratio bounds": found.lr,
         "Monte Carlo bounds": found.monte_carlo,
-        "At most, one-sided": (found.upper_bound,),
     }
     rows = [
         (
@@ -150,6 +171,7 @@ def _show(found: "Rate", unit: str | None, accelerated: bool, factor: float | No
             *([" to ".join(plain(value / FIT, 4) for value in rates)] if unit == "h" else []),
         )
         for name, rates in lines.items()
+        if rates and any(rates)
     ]
     headings = ("", f"Rate{f' (1/{unit})' * bool(unit)}", f"MTTF{f' ({unit})' * bool(unit)}", "FIT")
     print_table(headings[: len(rows[0])], rows)

@@ -171,8 +171,9 @@ def _mttf(
         in_fit = f" ({plain(1 / target.value / FIT, 4)} FIT)" if target.unit == "h" else ""
         print(
             f"{samples} parts for {length} with {_allowing(failures)} show an MTTF of {target}{in_fit}, at "
-            f"{percent(confidence)} confidence.\nThat takes the failure rate as constant, and says nothing of wear-out.\n"
+            f"{percent(confidence)} confidence."
         )
+        print("That takes the failure rate as constant, and says nothing of wear-out.\n")
         print_table(("Duration", "Parts"), [(Span(hours, target.unit), parts) for hours, parts in trade])
 
     result = test | {"samples": samples, "mttf": target.value, "duration": length.value, "time_unit": target.unit}
