@@ -1,0 +1,112 @@
+"""MTOL: a failure rate as the sum of mechanisms, each with its own laws, told apart by tests at several conditions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...config.errors import InputError
+from ..distributions import Array
+from ..laws import Term
+from ..planning.acceleration import log_rate, require_level
+from ..stresses import column_for
+
+_TOO_ALIKE = 1e10
+_POORLY_APART = 100.0
+_MISS = 2.0
+_RULES = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    weights: Array
+    """Each mechanism's rate where its column of the matrix is 1."""
+    parts: Array
+    """The rate of each mechanism, by column, at each condition, by row."""
+    left_out: list[float | None]
+    """The rate at each condition as the others predict it, where they can."""
+    warnings: list[str]
+
+
+def separate(matrix: ArrayLike, rates: ArrayLike, names: Sequence[str] = ()) -> Separation:
+    """Solve `matrix` · weights = `rates`, by non-negative least squares on the relative errors.
+
+    The matrix has a row for each test condition, and in it the relative rate of each mechanism.
+    """
+    try:
+        relative, measured = np.asarray(matrix, dtype=float), np.asarray(rates, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("The matrix and the rates must hold numbers.") from None
+    if relative.ndim != 2 or not relative.size or measured.shape != relative.shape[:1]:
+        raise InputError("The matrix needs a row for each rate, and a column for each mechanism.")
+    if not ((measured > 1e-50) & (measured < 1e50)).all() or not ((relative >= 0) & (relative < 1e100)).all():
+        raise InputError("Every rate must be a number above zero, and no entry of the matrix negative or endless.")
+    conditions, count = relative.shape
+    if conditions < count:
+        raise InputError(f"Telling {count} mechanisms apart takes {count} test conditions or more, not {conditions}.")
+    labels = list(names) or [f"Mechanism {number + 1}" for number in range(count)]
+    solved = _solve(relative, measured)
+    if solved is None:
+        raise InputError("These conditions cannot tell the mechanisms apart. Choose them so that each rules in one.")
+    weights, condition = solved
+    parts = relative * weights
+    left_out: list[float | None] = []
+    for row in range(conditions):
+        others = _solve(np.delete(relative, row, axis=0), np.delete(measured, row)) if conditions > count else None
+        left_out.append(float(relative[row] @ others[0]) if others else None)
+
+    warnings = []
+    largest = (parts / measured[:, None]).max(axis=0)
+    for label, weight, share in zip(labels, weights, largest, strict=True):
+        if not weight:
+            warnings.append(
+                f"{label} would need a negative weight, and is set to 0: it is absent, its laws are wrong, or the "
+                "conditions are too alike."
+            )
+        elif share < _RULES:
+            warnings.append(f"{label} rules in no condition (at most {100 * share:.2g} %), so its weight is rough.")
+    if condition > _POORLY_APART:
+        warnings.append(f"The conditions are much alike: errors in the rates can grow {condition:.2g}-fold.")
+    if conditions == count:
+        warnings.append("No condition is spare, so nothing checks these laws. Test at one more.")
+    for row, predicted in enumerate(left_out):
+        if predicted is not None and not 1 / _MISS < predicted / measured[row] < _MISS:
+            warnings.append(
+                f"The others predict {predicted / measured[row]:.2g} times the rate of condition {row + 1}."
+            )
+    return Separation(weights, parts, left_out, warnings)
+
+
+def rate_matrix(
+    mechanisms: Sequence[Sequence[Term]], conditions: Mapping[str, Array], reference: Mapping[str, float]
+) -> Array:
+    """Each mechanism's rate at each condition, over its rate at the `reference` levels, which go by column."""
+    columns = []
+    for terms in mechanisms:
+        log_rates = np.zeros(len(next(iter(conditions.values()), ())))
+        for term in terms:
+            column = column_for(term.stress, conditions)
+            for level in (*conditions[column], reference[column]):
+                require_level(term.stress, level)
+            log_rates += log_rate(term, conditions[column], reference[column])
+        if log_rates.max() > 200:
+            raise InputError("An acceleration factor is beyond belief. Check the levels and the laws' parameters.")
+        columns.append(np.exp(log_rates))
+    return np.column_stack(columns)
+
+
+def _solve(matrix: Array, rates: Array) -> tuple[Array, float] | None:
+    """The weights, and the condition number of the problem."""
+    from scipy.optimize import nnls
+
+    weighted = matrix / rates[:, None]
+    size = weighted.max(axis=0)
+    if not (size > 1e-150).all():
+        return None
+    singular = np.linalg.svd(weighted / size, compute_uv=False)
+    condition = float(singular[0] / singular[-1]) if singular[-1] > 1e-100 else math.inf
+    if condition > _TOO_ALIKE:
+        return None
+    return nnls(weighted / size, np.ones(len(rates)), maxiter=1000)[0] / size, condition
