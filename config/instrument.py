@@ -1,12 +1,15 @@
 """One instrument of the bench file."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from .address import Address, parse_address
-from .fields import Count, Duration, Kelvins, Name, Section, Switch, Temperature
+from .fields import Count, Delay, Duration, Fraction, Kelvins, Name, Section, Switch, Temperature
+from .registers import Registers
+
+_WITHOUT_EVENTS = ("espec-", "eurotherm-", "weiss-ascii2", "modbus-oven")
 
 
 class InstrumentSimulation(Section):
@@ -22,6 +25,8 @@ class InstrumentSimulation(Section):
     """A chamber's panel is set to °F."""
     temperature: Temperature = 23.0
     """A chamber's temperature and setpoint at the start."""
+    humidity: Annotated[Fraction, Field(le=1)] | None = None
+    """A chamber's relative humidity and its setpoint at the start. Without it, humidity control is off."""
     time_constant: Duration = 180.0
     """How slowly a chamber's air closes on its setpoint."""
     rate: Kelvins = 5.0
@@ -63,7 +68,31 @@ class Instrument(Section):
     """This chamber also controls humidity."""
     run_event: Annotated[Count, Field(le=8)] | None = None
     """The event output that the chamber's builder wired to run and stop it."""
+    humidity_event: Annotated[Count, Field(le=8)] | None = None
+    """The event output that the chamber's builder wired to enable humidity."""
+    framing: Literal["rtu", "tcp"] | None = None
+    """Of Modbus. Without it RTU, also through a gateway, but TCP for an F4T on the LAN."""
+    gap: Annotated[Delay, Field(le=60)] | None = None
+    """The pause between commands to a chamber, if not the model's usual."""
+    registers: Registers | None = None
+    """Of the model "modbus-oven"."""
+    options: dict[Name, str | int | float | bool] = {}
+    """For a driver from another package, which says what it takes."""
     simulation: InstrumentSimulation = InstrumentSimulation()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.model == "modbus-oven") != (self.registers is not None):
+            raise ValueError('the model "modbus-oven" needs a table of registers, and no other model takes one.')
+        if self.registers and self.humidity != (self.registers.humidity is not None):
+            raise ValueError("give humidity = true and the registers of humidity together, or neither.")
+        if self.humidity_event and not self.humidity:
+            raise ValueError("humidity_event needs humidity = true.")
+        if self.run_event and self.run_event == self.humidity_event:
+            raise ValueError("run_event and humidity_event must differ.")
+        if (self.run_event or self.humidity_event) and self.model.startswith(_WITHOUT_EVENTS):
+            raise ValueError(f"a {self.model} is not started through an event output. Remove the event.")
+        return self
 
     @property
     def location(self) -> Address:

@@ -1,5 +1,7 @@
 """What can go wrong with an instrument. None of it is ever a device's failure."""
 
+from collections.abc import Callable, Iterable
+
 
 class InstrumentError(Exception):
     """The message names the instrument and the cause."""
@@ -15,3 +17,15 @@ class RefusedError(InstrumentError):
 
 class WrongInstrumentError(InstrumentError):
     """Something answered that is not what the bench file names."""
+
+
+def try_all(steps: Iterable[Callable[[], object]]) -> None:
+    """Take every step even if one fails, and then raise the first failure."""
+    failures = []
+    for step in steps:
+        try:
+            step()
+        except InstrumentError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]

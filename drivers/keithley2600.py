@@ -3,11 +3,11 @@
 import re
 
 from ..config.instrument import Instrument as InstrumentSettings
-from .errors import WrongInstrumentError
+from .errors import WrongInstrumentError, try_all
 from .link import TextLink
 from .replies import NUMBER, ONE_NUMBER, identify
 from .roles import Identity, InstrumentModel, Output, Reading, SourceLimits, Stress
-from .smu import Channel, switch_all_off
+from .smu import Channel
 from .transport import Port
 from .tsp import drain_tsp_errors, tsp_link
 
@@ -54,7 +54,7 @@ class Keithley2600:
         return self._channels[name]
 
     def make_safe(self) -> None:
-        switch_all_off(list(self._channels.values()))
+        try_all([channel.off for channel in self._channels.values()])
 
 
 class _Channel(Channel):

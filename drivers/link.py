@@ -55,6 +55,14 @@ class TextLink(Link):
         self._terminator = TERMINATORS[port.settings.terminator or terminator]
         self._skipped = unasked | {""}
         self._unread = ""
+        self._rest = 0.0
+        self._quiet_until: float | None = None
+
+    def rest(self, seconds: float) -> None:
+        """Send nothing for this long, or for the `gap` that the bench file gives in its place."""
+        gap = self._port.settings.gap
+        self._rest = seconds if gap is None else gap
+        self._quiet_until = self.clock.now() + self._rest
 
     def synchronise(self, question: str, answer: re.Pattern[str]) -> re.Match[str]:
         """Open the link and ask something whose answer is like no other, discarding whatever comes before it."""
@@ -102,6 +110,10 @@ class TextLink(Link):
         return answer.fullmatch(line) or self.fail(f"answered {question} with {line[:80]!r}, which is garbled.")
 
     def _send(self, command: str) -> None:
+        if self._quiet_until is not None:
+            wait, self._quiet_until = min(self._quiet_until - self.clock.now(), self._rest), None
+            if wait > 0:
+                self.clock.sleep(wait)
         self._transport.write(command.encode("latin-1") + self._terminator)
 
     def _receive(self) -> str:

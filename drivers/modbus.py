@@ -4,6 +4,9 @@ pymodbus builds and checks the frames. Its clients are not used, since they open
 neither over VISA nor in virtual time, and they take a late reply for the next register's value.
 """
 
+import logging
+import struct
+from collections.abc import Sequence
 from typing import Any
 
 from .errors import RefusedError
@@ -11,7 +14,7 @@ from .link import Link
 from .transport import Port
 
 _EXCEPTIONS = {1: "no such function", 2: "no such register", 3: "value out of range"}
-_FRAME_GAP = 0.005
+_GATEWAY_FAULTS = {5: "is busy", 6: "is busy", 10: "is beyond its gateway's reach", 11: "gave its gateway no answer"}
 _MAX_FRAME = 260
 
 
@@ -19,22 +22,38 @@ def signed(word: int) -> int:
     return word - 0x10000 if word & 0x8000 else word
 
 
-class ModbusLink(Link):
-    """RTU frames, on a serial line or through a gateway."""
+def float_of(words: Sequence[int], low_word_first: bool) -> float:
+    """To the seven digits that a single-precision number holds."""
+    value = struct.unpack(">f", struct.pack(">2H", *words[:: -1 if low_word_first else 1]))[0]
+    return float(f"{value:.7g}")
 
-    def __init__(self, port: Port) -> None:
-        from pymodbus.framer import FramerRTU
+
+def words_of(value: float, low_word_first: bool) -> list[int]:
+    return list(struct.unpack(">2H", struct.pack(">f", value))[:: -1 if low_word_first else 1])
+
+
+class ModbusLink(Link):
+    """RTU frames, on a serial line or through a gateway, or Modbus TCP."""
+
+    def __init__(self, port: Port, tcp: bool = False) -> None:
+        from pymodbus.framer import FramerRTU, FramerSocket
         from pymodbus.pdu import DecodePDU, register_message
 
         super().__init__(port)
-        self._messages = register_message
-        self._framer = FramerRTU(DecodePDU(is_server=False))
+        # It would print a bad frame to the terminal; the error that is raised here says enough.
+        logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
+        self._messages, self._tcp = register_message, tcp
+        self._framer = (FramerSocket if tcp else FramerRTU)(DecodePDU(is_server=False))
         self._unit = port.settings.unit
+        # RTU frames are told apart by three and a half characters of silence.
+        usual_gap = 0.0 if tcp else max(0.005, 39 / (port.settings.baud or 9600))
+        self._gap = usual_gap if port.settings.gap is None else port.settings.gap
+        self._transaction = 0
         self._was_open = False
 
     def open(self) -> None:
         try:
-            if self._was_open and not self._in_step:
+            if self._was_open and not self._in_step and not self._tcp:
                 # An RTU reply does not say what it answers, so whatever is still owed is waited out and dropped.
                 self._transport.open(None)
                 self.clock.sleep(min(self._port.settings.timeout, 0.5))
@@ -51,6 +70,12 @@ class ModbusLink(Link):
             self.fail(f"answered a read of register {address} with the reply to something else.")
         return words
 
+    def read_if_there(self, address: int) -> int | None:
+        try:
+            return self.read(address)[0]
+        except RefusedError:
+            return None
+
     def write(self, address: int, value: int) -> None:
         word = value & 0xFFFF
         request = self._messages.WriteSingleRegisterRequest(address=address, registers=[word], dev_id=self._unit)
@@ -58,25 +83,63 @@ class ModbusLink(Link):
         if (reply.address, list(reply.registers)) != (address, [word]):
             self.fail(f"answered a write to register {address} with the reply to something else.")
 
+    def write_many(self, address: int, words: list[int]) -> None:
+        request = self._messages.WriteMultipleRegistersRequest(address=address, registers=words, dev_id=self._unit)
+        reply = self._exchange(request, f"a write to register {address}")
+        if (reply.address, reply.count) != (address, len(words)):
+            self.fail(f"answered a write to register {address} with the reply to something else.")
+
+    def ensure(self, address: int, value: int) -> None:
+        """Write unless the register holds `value` already, and read it back."""
+        if not -0x8000 <= value <= 0xFFFF:
+            raise RefusedError(f"{self.label} cannot hold {value} in register {address}.")
+        if self.read(address)[0] != value & 0xFFFF:
+            self.write(address, value)
+            if (found := self.read(address)[0]) != value & 0xFFFF:
+                raise RefusedError(f"{self.label} was sent {value} for register {address}, but holds {signed(found)}.")
+
+    def ensure_float(self, address: int, value: float, low_word_first: bool, tolerance: float) -> None:
+        """As `ensure`, for a controller that rounds by up to `tolerance`."""
+        if not abs(float_of(self.read(address, 2), low_word_first) - value) <= tolerance:
+            self.write_many(address, words_of(value, low_word_first))
+            if not abs((found := float_of(self.read(address, 2), low_word_first)) - value) <= tolerance:
+                raise RefusedError(f"{self.label} was sent {value:g} for register {address}, but holds {found:g}.")
+
     def _exchange(self, request: Any, asked: str) -> Any:
         if not self._in_step:
             self.fail("is not connected.")
+        if self._tcp:
+            request.transaction_id = self._transaction = self._transaction % 0xFFFF + 1
         try:
-            self.clock.sleep(_FRAME_GAP)
+            if self._gap:
+                self.clock.sleep(self._gap)
             # Another unit on the same line may have closed it.
             self._transport.open(None)
             self._transport.write(self._framer.buildFrame(request))
-            frame = self._receive(b"", 5)
-            if not frame[1] & 0x80:
-                frame = self._receive(frame, 5 + frame[2] if frame[1] == 3 else 8)
-            used, reply = self._framer.handleFrame(frame, self._unit, 0)
+            frame = self._receive_frame()
         except Exception as error:
             self._fail_on(error, asked)
+        try:
+            used, reply = self._framer.handleFrame(frame, self._unit, self._transaction)
+        except Exception:
+            used, reply = 0, None
         if reply is None or used != len(frame) or reply.function_code & 0x7F != request.function_code:
-            self.fail(f"answered {asked} with a garbled frame. Check the baud rate, the parity and the unit.")
+            advice = "the port and the unit" if self._tcp else "the baud rate, the unit, and that the line has no echo"
+            self.fail(f"answered {asked} with a garbled frame. Check {advice}.")
         if reply.isError():
+            if reply.exception_code in _GATEWAY_FAULTS:
+                self.fail(f"{_GATEWAY_FAULTS[reply.exception_code]}.")
             raise RefusedError(f"{self.label} refused {asked}: {_EXCEPTIONS.get(reply.exception_code, 'a fault')}.")
         return reply
+
+    def _receive_frame(self) -> bytes:
+        if self._tcp:
+            frame = self._receive(b"", 9)
+            if frame[:4] != struct.pack(">HH", self._transaction, 0):
+                return b""
+            return self._receive(frame, 6 + int.from_bytes(frame[4:6], "big"))
+        frame = self._receive(b"", 5)
+        return frame if frame[1] & 0x80 else self._receive(frame, 5 + frame[2] if frame[1] == 3 else 8)
 
     def _receive(self, frame: bytes, length: int) -> bytes:
         while len(frame) < min(length, _MAX_FRAME):

@@ -115,6 +115,14 @@ class Chamber(Driver, Protocol):
 
 
 @runtime_checkable
+class RampingChamber(Chamber, Protocol):
+    """One that frequent setpoints would wear out, and that makes a ramp by itself."""
+
+    def ramp(self, temperature: float, rate: float) -> None:
+        """Head for `temperature` at `rate` kelvins a minute, and stay there."""
+
+
+@runtime_checkable
 class Switch(Driver, Protocol):
     """Relays go by the instrument's own names. `make_safe` opens them all."""
 
@@ -197,6 +205,8 @@ class InstrumentModel:
     scanner: ScannerLimits | None = None
     humidity: bool = False
     """A chamber that can control humidity."""
+    hold_every: float = 0.0
+    """The least seconds between changes of a chamber's setpoint, when a ramp is made in steps."""
     overhead: float = 0.005
     """Seconds that a reading takes beside its integration, for estimates."""
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ..config.instrument import Instrument as InstrumentSettings
-from .errors import InstrumentError, RefusedError
+from .errors import RefusedError
 from .link import TextLink
 from .replies import BOOLEAN, ONE_NUMBER, SENTINEL, drain_scpi_errors, identify
 from .roles import Identity, InstrumentModel, Output, Reading, Stress
@@ -147,15 +147,3 @@ class ScpiSmu(Channel):
 def scpi_functions(stress: Stress) -> tuple[str, str]:
     """The keywords of the forced and of the measured quantity."""
     return ("VOLT", "CURR") if stress.forces == "voltage" else ("CURR", "VOLT")
-
-
-def switch_all_off(channels: list[Channel]) -> None:
-    """Try every channel, even if one fails."""
-    failures = []
-    for channel in channels:
-        try:
-            channel.off()
-        except InstrumentError as error:
-            failures.append(error)
-    if failures:
-        raise failures[0]

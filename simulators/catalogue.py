@@ -2,7 +2,19 @@
 
 from collections.abc import Callable
 
-from . import keithley2400, keithley2450, keithley2600, keithley_switches, keysight34972, watlow_f4
+from . import (
+    espec,
+    eurotherm,
+    keithley2400,
+    keithley2450,
+    keithley2600,
+    keithley_switches,
+    keysight34972,
+    modbus_oven,
+    watlow_f4,
+    watlow_f4t,
+    weiss,
+)
 from .instrument import SimulatedInstrument, Surroundings
 
 SIMULATORS: dict[str, Callable[[Surroundings], SimulatedInstrument]] = {
@@ -13,5 +25,11 @@ SIMULATORS: dict[str, Callable[[Surroundings], SimulatedInstrument]] = {
     "keithley-708b": keithley_switches.Keithley707,
     "keithley-3706a": keithley_switches.Keithley3706,
     **dict.fromkeys(keysight34972.MODELS, keysight34972.Keysight34972),
-    **dict.fromkeys(watlow_f4.MODELS, watlow_f4.WatlowF4),
+    "watlow-f4": watlow_f4.WatlowF4,
+    "watlow-f4t": watlow_f4t.WatlowF4T,
+    **dict.fromkeys(eurotherm.MODELS, eurotherm.Eurotherm),
+    **dict.fromkeys(espec.MODELS, espec.Espec),
+    "weiss-ascii2": weiss.WeissAscii2,
+    "weiss-simserv": weiss.WeissSimServ,
+    "modbus-oven": modbus_oven.ModbusOven,
 }

@@ -65,6 +65,13 @@ class SimulatedInstrument:
     def power_cycle(self) -> None:
         self.hang_up()
 
+    def press_output_key(self, channel: str = "") -> None:
+        """Somebody switches a source off at its panel."""
+
+    def set_interlock(self, is_open: bool) -> None:
+        """Does to outputs that are on what the model does."""
+        self.interlock_open = is_open
+
     def output(self, channel: str) -> OutputStage:
         raise KeyError(channel)
 

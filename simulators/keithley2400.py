@@ -130,6 +130,11 @@ class Keithley2400(ScpiSmu):
             values[forced] = state[f"{forced}.level"]
         return ",".join([f"{values[element]:+.6E}" for element in state["elements"]])
 
+    def set_interlock(self, is_open: bool) -> None:
+        super().set_interlock(is_open)
+        if is_open and self.state["interlock"]:
+            self.press_output_key()
+
     def _parse_output(self, text: str) -> bool:
         if boolean(text) and self.state["interlock"] and self.interlock_open:
             raise CommandError(802, "OUTPUT blocked by output enable")

@@ -77,6 +77,12 @@ class Keithley2450(ScpiSmu):
     def _identity(self) -> str:
         return f"KEITHLEY INSTRUMENTS,MODEL {self.surroundings.number},{self.surroundings.serial_number},1.7.12b"
 
+    def set_interlock(self, is_open: bool) -> None:
+        """Any change turns the output off."""
+        if is_open != self.interlock_open:
+            self.press_output_key()
+        super().set_interlock(is_open)
+
     def _next_error(self) -> str:
         if not self.errors:
             return '0,"No error;0;0 0"'

@@ -46,6 +46,15 @@ class Keithley2600(TspInstrument):
     def press_output_key(self, channel: str = "") -> None:
         self._smu(channel).store("source.output", 0)
 
+    def set_interlock(self, is_open: bool) -> None:
+        super().set_interlock(is_open)
+        for smu in self._smus.values():
+            try:
+                smu.check(smu.state)
+            except CommandError as error:
+                self.errors.append(error)
+                smu.store("source.output", 0)
+
     def reset(self) -> None:
         super().reset()
         for smu in self._smus.values():
@@ -141,11 +150,11 @@ class _Smu:
             raise CommandError(*((1101, "Parameter too big") if value > 25 else (1102, "Parameter too small")))
         elif attribute == "output":
             changes[key] = int(value == 1)
-        self._check(self.state | changes)
+        self.check(self.state | changes)
         self.state |= changes
         self._drive()
 
-    def _check(self, state: dict[str, float]) -> None:
+    def check(self, state: dict[str, float]) -> None:
         if not state["source.output"]:
             return
         keys = ("levelv", "limiti") if state["source.func"] else ("limitv", "leveli")

@@ -1,36 +1,113 @@
-"""An oven's air, and the devices that lag behind it."""
+"""A chamber's air and its moisture, and the devices that lag behind them."""
 
 import math
 from collections.abc import Callable
 
 from ..config.instrument import InstrumentSimulation
 
+_ROOM, _ROOM_HUMIDITY = 23.0, 0.4
 _SETTLED = 0.005
+_HUMIDITY_CONTROL_WORKS = (5.0, 98.0)
+_OVER_THE_COIL = 0.8
+"""The cooling coil is the coldest thing inside, and freezes a room's little moisture out down to this humidity."""
+
+
+def saturation(celsius: float) -> float:
+    """The vapour pressure over water in kPa, by Buck's equation."""
+    celsius = max(celsius, -150.0)
+    return 0.61121 * math.exp((18.678 - celsius / 234.5) * celsius / (257.14 + celsius))
+
+
+_ROOM_VAPOUR = _ROOM_HUMIDITY * saturation(_ROOM)
+_DRIEST_VAPOUR = saturation(2.0)
 
 
 class Oven:
-    """Rate-limited first-order air. A fixture without a chamber sits in one whose setpoint never moves."""
+    """Rate-limited first-order air. A fixture without a chamber sits in one whose setpoint never moves.
+
+    Call `advance` before changing an attribute. Moisture is held as vapour pressure, which lags: so the relative
+    humidity rises when the air cools, and devices that trail a rising temperature in humid air get wet.
+    """
 
     def __init__(self, given: InstrumentSimulation) -> None:
         self._given = given
-        self.setpoint = self.air = self.load = given.temperature
-        self.load_humidity = 0.4
-        """The relative humidity at the devices' own temperature. At 1 or more they are wet."""
+        self.setpoint = self.working_setpoint = self.air = self.load = given.temperature
+        self.running = True
+        """A chamber that is stopped heads for the room's climate."""
+        self.ramp = (math.inf, math.inf)
+        """The most kelvins a minute by which the working setpoint rises, and falls."""
+        self.humidity_setpoint = given.humidity
+        """A fraction, or None while humidity is not controlled."""
+        self.drift = 0.0
+        """A fault: the air heads for this many kelvins above the setpoint."""
+        self.heater_failed = False
+        self.sensor_error = 0.0
+        """A fault: kelvins that are added to the reported temperature only."""
+        self.sensor_open = False
         self.time = 0.0
         self.followers: list[Callable[[float], None]] = []
-        """Called with the time before the load's temperature changes, so that they can age by the old one."""
+        """Called with the time before the load's climate changes, so that they can age by the old one."""
+        self._vapour = _ROOM_VAPOUR if given.humidity is None else given.humidity * saturation(given.temperature)
+        self._coldest = self.load
+        self.highest_load_humidity = self.load_humidity
+        """The truth: if this ever reached 1, the devices have been wet."""
+
+    @property
+    def humidity(self) -> float:
+        return min(1.0, self._vapour_in_air() / saturation(self.air))
+
+    @property
+    def load_humidity(self) -> float:
+        """The relative humidity at the devices' own temperature. At 1 or more they are wet."""
+        return self._vapour_in_air() / saturation(self.load)
 
     def advance(self, now: float) -> None:
         given = self._given
+        shortest = max(given.time_constant, given.device_lag) / 20
         while self.time < now:
-            if abs(self.air - self.setpoint) < _SETTLED and abs(self.load - self.air) < _SETTLED:
-                self.air = self.load = self.setpoint
-                self.time = now
+            gap = max(abs(self._aim(self.setpoint) - self.air), abs(self.load - self.air))
+            vapour_aim, vapour_lag = self._moisture()
+            vapour_gap = abs(vapour_aim / self._vapour - 1)
+            if gap < _SETTLED and vapour_gap < 1e-3:
+                self.working_setpoint, self._vapour, self.time = self.setpoint, vapour_aim, now
+                self.air = self.load = self._aim(self.setpoint)
                 return
-            step = min(now - self.time, max(given.time_constant, given.device_lag) / 20)
-            most = given.rate / 60 * step
-            self.air += min(max((self.air - self.setpoint) * math.expm1(-step / given.time_constant), -most), most)
+            # Steps grow as things calm down, which keeps a thousand hours of cycling cheap.
+            step = shortest * (1 if gap > 3 else 3 if gap > 0.3 else 10)
+            if vapour_gap > 0.02:
+                step = min(step, max(shortest, vapour_lag / 10))
+            step = min(step, now - self.time)
             self.time = min(now, self.time + step + 1e-9)
             for follower in self.followers:
                 follower(self.time)
-            self.load += (self.load - self.air) * math.expm1(-step / given.device_lag)
+            self._heat(step)
+            self._vapour += (self._vapour - vapour_aim) * math.expm1(-step / vapour_lag)
+            if self._vapour != _ROOM_VAPOUR or self.load < self._coldest:
+                self._coldest = min(self._coldest, self.load)
+                self.highest_load_humidity = max(self.highest_load_humidity, self.load_humidity)
+
+    def _heat(self, step: float) -> None:
+        given, before, minutes = self._given, self.air, step / 60
+        working = self.working_setpoint
+        working = min(max(self.setpoint, working - self.ramp[1] * minutes), working + self.ramp[0] * minutes)
+        most = given.rate * minutes
+        self.air += min(max((before - self._aim(working)) * math.expm1(-step / given.time_constant), -most), most)
+        self.load += (self.load - (before + self.air) / 2) * math.expm1(-step / given.device_lag)
+        self.working_setpoint = working
+
+    def _aim(self, setpoint: float) -> float:
+        aim = setpoint + self.drift if self.running else _ROOM
+        return min(aim, _ROOM) if self.heater_failed else aim
+
+    def _moisture(self) -> tuple[float, float]:
+        """The vapour pressure that the air heads for, and its time constant."""
+        lag, (low, high) = 1.5 * self._given.time_constant, _HUMIDITY_CONTROL_WORKS
+        if self.humidity_setpoint is None or not self.running or not low <= self.air <= high:
+            return _ROOM_VAPOUR, 8 * lag
+        return max(_DRIEST_VAPOUR, self.humidity_setpoint * saturation(self.air)), lag
+
+    def _vapour_in_air(self) -> float:
+        coldest = min(self.air, self.load)
+        if self._vapour > 1.2 * _ROOM_VAPOUR or coldest > _ROOM or self.humidity_setpoint:
+            return self._vapour
+        return min(self._vapour, _OVER_THE_COIL * saturation(coldest))
