@@ -1,84 +1,47 @@
-"""Delimited text with one header row."""
+"""The one way in for users' files: logs, tables of lives, and any other table."""
 
-import csv
-import math
-import re
-from decimal import Decimal, InvalidOperation
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from ...config.errors import InputError
-from ...config.units import Unit, parse_unit
-from ..distributions import Array
 from ..lives import Lives
+from .files import read_table
+from .hints import NO_HINTS, Hints
+from .life_tables import LifeTable, read_delimited_lives
+from .logs import Log, Trace, read_log
+from .results import is_result, read_result
+from .table import Column, Table
+
+__all__ = [
+    "Column",
+    "Hints",
+    "LifeTable",
+    "Log",
+    "Table",
+    "Trace",
+    "read_life_table",
+    "read_lives",
+    "read_log",
+    "read_table",
+    "read_traces",
+]
 
 
-class Trace(NamedTuple):
-    """One device's readings, in seconds and in the base unit `unit`."""
-
-    name: str
-    times: Array
-    values: Array
-    unit: str
+def read_life_table(path: Path, hints: Hints = NO_HINTS, stresses: Sequence[str] = ()) -> LifeTable:
+    """A table of lives, or what `wearout detect --json` printed. `stresses` are the user's names for some columns."""
+    return read_result(path, hints) if is_result(path) else read_delimited_lives(path, hints, stresses)
 
 
-def read_lives(path: Path) -> Lives:
-    """Columns `lower`, `upper` and `count`; any others are stresses."""
-    header, rows = _read_rows(path)
-    columns = {
-        name.lower(): [math.inf if row[index] is None else float(row[index] or 0) for row in rows]
-        for index, name in enumerate(header)
-    }
-    if not {"lower", "upper"} <= columns.keys():
-        raise InputError(f"{path} is no table of lives: it needs the columns lower and upper.")
-    try:
-        return Lives.checked(columns.pop("lower"), columns.pop("upper"), columns.pop("count", None), columns)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def read_lives(path: Path, hints: Hints = NO_HINTS) -> Lives:
+    return read_life_table(path, hints).lives
 
 
 def read_traces(path: Path, unit: str | None = None, time_unit: str | None = None) -> list[Trace]:
-    """A time column, then a column for each device. A unit that is not given must stand in the header."""
-    header, rows = _read_rows(path)
-    clock = _unit_of(path, header[0], time_unit, "time_unit")
-    traces = []
-    for index, name in enumerate(header[1:], 1):
-        scale = _unit_of(path, name, unit, "unit")
-        pairs = [
-            (clock.convert(t), scale.convert(v))
-            for r in rows
-            if (t := r[0]) is not None and (v := r[index]) is not None
-        ]
-        times, values = np.array(sorted(pairs)).reshape(-1, 2).T
-        traces.append(Trace(name, times, values, scale.base))
-    return traces
-
-
-def _unit_of(path: Path, heading: str, given: str | None, option: str) -> Unit:
-    bracketed = re.search(r"[(\[](.+)[)\]]", heading)
-    unit = parse_unit(given or (bracketed[1] if bracketed else ""))
-    if unit is None:
-        raise InputError(f'{path}: the unit of column "{heading}" is not known. Give it with {option}.')
-    return unit
-
-
-def _read_rows(path: Path) -> tuple[list[str], list[list[Decimal | None]]]:
+    """The currents or resistances that a bench file replays. Messages name its keys in place of options."""
     try:
-        lines = [line for line in path.read_text(encoding="utf-8-sig").splitlines() if line.strip()]
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text.") from None
-    if len(lines) < 2:
-        raise InputError(f"{path} has no rows of data.")
-    header, *body = csv.reader(lines, delimiter=next((mark for mark in "\t;" if mark in lines[0]), ","))
-    rows = []
-    for number, cells in enumerate(body, 2):
-        try:
-            row = [Decimal(cell.replace(",", ".")) if cell.strip() else None for cell in cells]
-        except InvalidOperation:
-            raise InputError(f"{path}, row {number}: a cell is not a number.") from None
-        rows.append(row + [None] * (len(header) - len(row)))
-    return [name.strip() for name in header], rows
+        traces = read_log(path, Hints(unit=unit, time_unit=time_unit), () if unit else ("A", "ohm")).traces
+    except InputError as error:
+        raise InputError(str(error).replace("--time-unit", "time_unit").replace("--unit", "unit")) from None
+    if bare := [trace.name for trace in traces if not trace.unit]:
+        raise InputError(f'{path}: the unit of column "{bare[0]}" is not known. Give it with unit.')
+    return traces

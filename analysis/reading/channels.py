@@ -1,0 +1,177 @@
+"""Which of a log's columns hold the devices' readings, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...config.errors import InputError
+from ...config.units import Unit
+from .cells import NUMBER, Kind, plain
+from .headings import names_quantity, spelt_unit, stress_column
+from .hints import listed
+from .table import Column, Table
+from .timing import given_unit, is_keithley_buffer
+
+_HOUSEKEEPING = re.compile(
+    r"|index|idx|item|n|no|nr|num|number|row|line|point|points|pt|step|count|counter|iteration|cycle|cycles|sweep|id"
+    r"|scan(?: n\w+)?|(?:sample|reading|measurement|point) (?:n|no|nr|num|number|index)|sample|unnamed [0-9]+"
+    r"|.*\b(?:alarm|digits|range|status|flags?|limit[0-9]?|compliance|setpoint|nplc|comments?|remarks?|notes?)\b.*"
+)
+_DEVICE = re.compile(
+    r"(?:device|dut|part|sample|specimen|unit|serial|sn|s n|socket|channel|ch|chan|site|die|bauteil|probe|sensor|pos"
+    r"|position|slot)(?: (?:id|name|no|nr|num|number))?|id|name"
+)
+
+
+class Channel(NamedTuple):
+    column: Column
+    unit: Unit | None
+    spelt: str
+    unit_column: Column | None = None
+    """Where each row has a unit of its own."""
+
+
+def unit_columns(table: Table) -> list[Column]:
+    return [
+        column
+        for column in table.columns
+        if column.kind is Kind.WORD
+        and re.search(r"\b(?:units?|uom|einheit|column [0-9]+)\b", column.words)
+        and all(map(spelt_unit, table.sample(column.index)))
+    ]
+
+
+def device_columns(table: Table, taken: list[Column]) -> list[Column]:
+    """Those that may name the device of each row, the likeliest first."""
+    if table.hints.device_column:
+        return table.require(table.hints.device_column, "--device-column")[:1]
+    free = [c for c in table.columns if c not in (*taken, *unit_columns(table)) and c.kind is not Kind.BLANK]
+    named = [column for column in free if not column.unit and is_device_heading(column)]
+    whole = [
+        c for c in named if c.kind is Kind.WORD or all(re.fullmatch(r"\d+(\.0)?", x) for x in table.sample(c.index))
+    ]
+    return sorted(whole, key=lambda column: not column.words.startswith(("device", "dut")))
+
+
+def is_device_heading(column: Column) -> bool:
+    # `Id` is a drain current, as `ID` is not.
+    return bool(_DEVICE.fullmatch(column.words)) and column.name != "Id"
+
+
+def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_long: bool) -> list[Channel]:
+    """Those named by `--column`; otherwise all that hold readings in one of the units `bases`, if any are given."""
+    hints = table.hints
+    if hints.column:
+        found = [column for wanted in hints.column for column in table.require(wanted, "--column")]
+        return _with_units(table, [_channel(table, column, taken) for column in dict.fromkeys(found)])
+    channels = [_channel(table, column, taken) for column in table.columns if _may_be_readings(table, column, taken)]
+    if not bases and hints.unit:
+        bases = [given_unit(hints.unit, "--unit").base]
+    if bases:
+        stated = [channel for channel in channels if set(bases) & _bases(table, channel)]
+        bare = [c for c in channels if not c.unit and not _is_something_else(c.column, bases)]
+        named = [channel for channel in bare if any(names_quantity(channel.column.name, base) for base in bases)]
+        if hints.unit or not stated:
+            stated += named if named and len(named) < len(bare) and (is_long or len(bare) < 4) else bare
+        if channels and not stated:
+            found_units = listed([f'"{c.column.name}" ({c.spelt or "no unit"})' for c in channels])
+            raise InputError(f"{table.place} has no readings in {' or '.join(bases)}. Its columns are {found_units}.")
+        channels = sorted(stated, key=lambda channel: channel.column.index)
+    if is_keithley_buffer(table):
+        channels = [channel for channel in channels if channel.column.words == "reading"] or channels
+    if is_long and len(channels) > 1:
+        filled = [channel for channel in channels if channel.column.kind is not Kind.BLANK]
+        channels = [c for c in filled if c.column.words in ("value", "reading", "wert")] or filled
+    if not channels:
+        raise InputError(f"{table.place} has no column of readings. Name one with --column.")
+    if len({c.unit and c.unit.base for c in _with_units(table, channels)}) > 1 or (is_long and len(channels) > 1):
+        if bases and not is_long and len(bases) > 1:
+            return _with_units(table, channels)
+        names = listed([f'"{channel.column.heading}"' for channel in channels], 12)
+        raise InputError(f"{table.place} holds several quantities: {names}. Choose with --column NAME.")
+    return _with_units(table, channels)
+
+
+def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
+    if column in taken or column.kind in (Kind.WORD, Kind.CLOCK):
+        return False
+    if column.unit:
+        return column.unit.base not in ("s", "cycles") and not re.search(
+            "limit|compliance|range|setpoint", column.words
+        )
+    if column.heading.lower() == "reading #" or (_HOUSEKEEPING.fullmatch(column.words) and column.name != "Id"):
+        return False
+    # A spreadsheet's or a data frame's row numbers, without a heading.
+    return column.is_named or column.index > 0 or not table.block.header_row
+
+
+def _is_something_else(column: Column, bases: Sequence[str]) -> bool:
+    """`Temp` is no current, though `T1` or `V2` may be the name of any device."""
+    stress = stress_column(column.heading)
+    is_wanted = any(names_quantity(column.name, base) for base in bases)
+    return not is_wanted and (stress is not None or column.words in ("r", "resistance"))
+
+
+def _channel(table: Table, column: Column, taken: list[Column]) -> Channel:
+    if column.unit:
+        return Channel(column, column.unit, column.spelt)
+    if column.kind is Kind.QUANTITY:
+        numbers = (NUMBER.fullmatch(plain(cell)) for cell in table.sample(column.index))
+        spelt = next((number["unit"] for number in numbers if number and number["unit"]), "")
+        return Channel(column, spelt_unit(spelt), spelt)
+    units = [unit for unit in unit_columns(table) if _bases_in(table, unit) != {"s"}]
+    readings = [other for other in table.columns if other.is_numeric and _may_be_readings(table, other, taken)]
+    own = [unit for unit in units if unit.index == column.index + 1]
+    # One column of units may serve every reading in the row.
+    shared = units if len(units) == 1 and not is_keithley_buffer(table) and column in readings else []
+    if (
+        shared
+        and stress_column(column.heading)
+        and not any(names_quantity(column.name, b) for b in _bases_in(table, shared[0]))
+    ):
+        shared = []
+    for unit in own or shared:
+        spelt = table.sample(unit.index)[0]
+        return Channel(column, spelt_unit(spelt), spelt, unit)
+    return Channel(column, None, "")
+
+
+def _bases_in(table: Table, unit_column: Column) -> set[str]:
+    return {unit.base for cell in set(table.sample(unit_column.index)) if (unit := spelt_unit(cell))}
+
+
+def _bases(table: Table, channel: Channel) -> set[str]:
+    if channel.unit_column:
+        return {unit.base for cell in set(table.texts(channel.unit_column)) if (unit := spelt_unit(cell))}
+    return {channel.unit.base} if channel.unit else set()
+
+
+def _with_units(table: Table, channels: list[Channel]) -> list[Channel]:
+    """`--unit`, or else a unit in the title, serves the columns that have none."""
+    said = table.hints.unit
+    if said and all(channel.unit for channel in channels):
+        if all(channel.unit != given_unit(said, "--unit") for channel in channels):
+            first = channels[0]
+            raise InputError(
+                f'{table.place}: column "{first.column.heading}" is in {first.spelt}, but --unit says {said}.'
+            )
+        return channels
+    if not said and not any(channel.unit for channel in channels) and (said := unit_in_title(table, times=False)):
+        table.note_dialect(f"{said} from the title")
+    if not said:
+        return channels
+    return [c if c.unit else c._replace(unit=given_unit(said, "--unit"), spelt=said) for c in channels]
+
+
+def unit_in_title(table: Table, times: bool) -> str | None:
+    """From lines such as `Leakage in µA` or `Unit: h`. A line with a number in it may be about a setting."""
+    found = set()
+    for row in table.block.preamble[-10:]:
+        line = " ".join(" ".join(row).split())
+        for match in re.finditer(r"(?:\b[Uu]nits? ?[:=]? |\bin |[(\[])([^\s()\[\],;]+?)(?:[)\]]|[.,;]?$|[,;] )", line):
+            unit = spelt_unit(match[1])
+            is_setting = re.search(r"[0-9]", line[match.end() :]) or re.search(r"(?i)range|limit|compliance", line)
+            if unit and not is_setting and (unit.base in ("s", "cycles") if times else unit.base in ("A", "ohm", "V")):
+                if len(match[1]) > 1 or times or re.search(r"(?i)unit|current|leak|volt|resist", line):
+                    found.add(match[1])
+    return found.pop() if len(found) == 1 else None

@@ -1,0 +1,379 @@
+"""Logs of readings, wide or long, as one trace for each device."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.errors import InputError
+from ...config.units import Unit
+from ..distributions import Array
+from .cells import Kind, kind_of_cell
+from .channels import Channel, choose_channels, device_columns, unit_columns
+from .files import choose, read_tables
+from .headings import spelt_unit, stress_column
+from .hints import NO_HINTS, Hints, counted, listed
+from .numbers import scaled
+from .table import Column, Table, converted, quoted
+from .timing import Times, Timing, find_timings, interval_of, rank, read_times
+
+Rows = NDArray[np.intp]
+# The flags of an exported run that mark a reading as not to be judged.
+_NOT_JUDGED = re.compile(r"\b(?:pretest|posttest|aside|settling)\b")
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One device's readings, in order of time. Missing readings are left out."""
+
+    name: str
+    times: Array
+    """In seconds."""
+    written: Array
+    """As the file has them, in `scale`."""
+    scale: Unit | None = None
+    spelt: str = ""
+    cell: str | None = None
+    stresses: dict[str, float] = field(default_factory=dict)
+    overloads: int = 0
+    ends_in_overload: bool = False
+    origin: float | None = None
+    """For clock times, the moment from which `times` count."""
+    judged: NDArray[np.bool_] | None = None
+    """Which readings count, if an exported run's flags rule some out."""
+
+    @property
+    def unit(self) -> str:
+        """The base unit of `values`, or nothing if the file does not say."""
+        return self.scale.base if self.scale else ""
+
+    @property
+    def values(self) -> Array:
+        return scaled(self.written, self.scale) if self.scale else self.written
+
+
+@dataclass
+class Log:
+    traces: list[Trace]
+    notes: list[str]
+    """What the file was taken to be, and what was left out."""
+    simulated: bool = False
+
+
+def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = ()) -> Log:
+    """`bases`, such as `("A",)`, picks the columns in those units unless `hints` name some."""
+    tables = read_tables(path, hints)
+    fitting = [table for table in tables if _is_log(table)]
+    if hints.column:
+        fitting = [table for table in fitting if all(map(table.find, hints.column))] or fitting[-1:]
+    chosen = choose(tables, fitting or [max(tables, key=len)], _continues)
+    logs = [_LogReader(table, bases).read() for table in chosen]
+    if len(logs) == 1:
+        return logs[0]
+    labels = [table.sheet or f"table {table.number}" for table in chosen]
+    return gather(logs, labels if len(set(labels)) == len(labels) else [f"table {table.number}" for table in chosen])
+
+
+def gather(logs: list[Log], labels: list[str]) -> Log:
+    """The devices of several logs side by side. Where names clash, each log's label tells them apart."""
+    names = Counter(trace.name for log in logs for trace in log.traces)
+    clash = max(names.values()) > 1 or all(len(log.traces) == 1 for log in logs)
+    traces = [
+        replace(trace, name=label if len(log.traces) == 1 else f"{label}: {trace.name}") if clash else trace
+        for log, label in zip(logs, labels, strict=True)
+        for trace in log.traces
+    ]
+    return Log(traces, [note for log in logs for note in log.notes], any(log.simulated for log in logs))
+
+
+def _is_log(table: Table) -> bool:
+    timed = [column for timing in find_timings(table) for column in timing.columns]
+    readings = [column for column in table.columns if column.is_numeric and column not in timed]
+    is_setting = len(table) < 3 and any(kind_of_cell(c.heading) in (Kind.CLOCK, Kind.NUMBER) for c in timed)
+    return (
+        bool(timed and readings)
+        and not is_setting
+        and (
+            len(table) > 2
+            or table.columns[0].kind is not Kind.WORD
+            or not any(c.heading.endswith(":") for c in table.columns)
+        )
+    )
+
+
+def _continues(before: Table, table: Table) -> bool:
+    """A logger that restarts repeats its header. It is the same log if the time goes on."""
+    timings = find_timings(table)
+    if before.sheet != table.sheet:
+        return bool(re.fullmatch(rf"{re.escape(before.sheet)} \([0-9]+\)", table.sheet))
+    if not timings:
+        return not table.block.preamble
+    column = max(timings, key=lambda timing: rank(table, timing)).column
+    if not column.is_numeric:
+        return not table.block.preamble
+    last = (
+        before.numbers(column).values if len(before) < 4000 else before.numbers(column, before.pieces(column)[-1:])[0]
+    )
+    return bool(table.numbers(column, table.pieces(column)[:1]).values[0] > last[-1])
+
+
+class _LogReader:
+    def __init__(self, table: Table, bases: Sequence[str]) -> None:
+        self.table, self.bases, self.hints = table, bases, table.hints
+        self.timings = [] if self.hints.every else find_timings(table)
+        self.times: dict[Timing | None, Times] = {}
+        self.left_out: list[str] = []
+        self.interval = None if self.timings else interval_of(table)
+        if self.hints.time_column and not self.hints.every:
+            table.require(self.hints.time_column, "--time-column")
+        if not self.timings and self.interval is None:
+            self.timings = [self._first_column()]
+
+    def read(self) -> Log:
+        table = self.table
+        taken = [column for timing in self.timings for column in timing.columns]
+        device, groups = self._devices(taken)
+        stresses = self._stresses(groups, taken) if device else {}
+        steady = [] if self.hints.column else list(stresses)
+        try:
+            channels = choose_channels(table, [*taken, *filter(None, [device]), *steady], self.bases, bool(device))
+        except InputError:
+            if not steady:
+                raise
+            channels = choose_channels(table, [*taken, *filter(None, [device])], self.bases, True)
+        stresses = {c: levels for c, levels in stresses.items() if c not in [channel.column for channel in channels]}
+        cell = next((c for c in table.columns if device and c.words in ("cell", "group", "leg") and c != device), None)
+        cells = table.texts(cell) if cell else None
+        flags = next((c for c in table.columns if c.words == "flags" and c.kind is Kind.WORD), None)
+        judged = np.array([not text or not _NOT_JUDGED.search(text) for text in table.texts(flags)]) if flags else None
+        repeats = Counter(channel.column.name for channel in channels)
+        headings = Counter(channel.column.heading for channel in channels)
+        traces = []
+        for channel in channels:
+            column = channel.column
+            label = column.name if repeats[column.name] == 1 else column.heading
+            label += f" (column {column.index + 1})" if repeats[column.name] > 1 < headings[column.heading] else ""
+            values, units = table.numbers(column).values, self._row_units(channel)
+            for position, (name, rows) in enumerate(groups.items()):
+                name = label if not device else name if len(channels) == 1 else f"{name}: {label}"
+                if trace := self._trace(name, channel, values, units, rows, judged):
+                    levels = {stress: found[position] for stress, found in stresses.values()}
+                    traces.append(replace(trace, cell=cells[rows[0]] if cells else None, stresses=levels))
+        used = [device, cell, flags, *stresses, *(c for ch in channels for c in (ch.column, ch.unit_column))]
+        used += [column for timing in self.times if timing for column in timing.columns]
+        simulated = any(column.words == "simulated" and "yes" in table.sample(column.index) for column in table.columns)
+        return Log(traces, self._notes(traces, channels, device, used), simulated)
+
+    def _first_column(self) -> Timing:
+        table = self.table
+        first = table.columns[0]
+        is_other = first.unit or stress_column(first.heading)
+        if (
+            len(table.columns) > 1
+            and first.is_numeric
+            and not is_other
+            and (self.hints.time_unit or not first.is_named)
+        ):
+            return Timing(first)
+        if len(table.columns) > 1 and first.kind is Kind.QUANTITY and (unit := table.numbers(first).unit):
+            if unit.base == "s":
+                return Timing(first)
+        raise InputError(
+            f"{table.place} has no column of times among {quoted(table.columns, 8)}. Name "
+            "it with --time-column and --time-unit, or give the time between rows with --every."
+        )
+
+    def _devices(self, taken: list[Column]) -> tuple[Column | None, dict[str, Rows]]:
+        """The column that names each row's device, if the log is long, and each device's rows."""
+        table = self.table
+        asked = [column for wanted in self.hints.column for column in table.find(wanted)]
+        for column in device_columns(table, taken + asked):
+            groups = _grouped(table.texts(column))
+            is_device = column.words.startswith(("device", "dut")) and column.kind is Kind.WORD
+            if self.hints.device_column or is_device or 1 < len(groups) <= len(table) / 2:
+                if "" in groups:
+                    return column, _grouped(self._filled_down(column))
+                return column, groups
+        # Under any other heading, devices give themselves away by sharing their times.
+        if self.timings and np.mean(np.diff(self._times(self._best(self.timings)).seconds) <= 0) > 0:
+            seconds = self._times(self._best(self.timings)).seconds
+            for column in table.columns:
+                if column.kind is Kind.WORD and column not in unit_columns(table):
+                    groups = _grouped(table.texts(column))
+                    if 1 < len(groups) <= len(table) / 2 and all(
+                        (np.diff(seconds[r]) > 0).all() for r in groups.values()
+                    ):
+                        return column, groups
+        return None, {"": np.arange(len(table))}
+
+    def _filled_down(self, column: Column) -> list[str]:
+        """A name may be written only where it changes."""
+        names = self.table.texts(column)
+        written = [name for name in names if name]
+        if not names[0] or len(set(written)) < len(written):
+            raise self.table.bad_cell(names.index(""), column, "the device's name is missing.")
+        for index, name in enumerate(names):
+            names[index] = name or names[index - 1]
+        return names
+
+    def _stresses(self, groups: dict[str, Rows], taken: list[Column]) -> dict[Column, tuple[str, list[float]]]:
+        """The stress columns that hold one level for each device."""
+        found = {}
+        for column in self.table.columns:
+            if column.is_numeric and column not in taken and (stress := stress_column(column.heading)):
+                values, unit, _ = self.table.numbers(column)
+                if not all(
+                    np.isfinite(values[rows[0]]) and (values[rows] == values[rows[0]]).all() for rows in groups.values()
+                ):
+                    continue
+                if unit or stress != "temperature_c" or values.max() < 230:
+                    levels = values[[rows[0] for rows in groups.values()]]
+                    found[column] = (
+                        stress,
+                        (scaled(levels, unit) if unit and unit.base != "fraction" else levels).tolist(),
+                    )
+        return found
+
+    def _best(self, timings: list[Timing]) -> Timing:
+        return max(timings, key=lambda timing: rank(self.table, timing))
+
+    def _timing_for(self, column: Column) -> Timing | None:
+        """Where like-named time columns alternate with readings, each reading has its own."""
+        if not self.timings:
+            return None
+        best = self._best(self.timings)
+        kin = [timing for timing in self.timings if _pattern(timing.column) == _pattern(best.column)]
+        before = [timing for timing in kin if timing.column.index < column.index]
+        after = [timing for timing in kin if timing.column.index > column.index]
+        others = [other for other in self.table.columns if other.is_numeric and other.index > kin[-1].column.index]
+        between = range(kin[0].column.index + 1, kin[-1].column.index)
+        if not any(c.index in between and c.is_numeric and Timing(c) not in self.timings for c in self.table.columns):
+            return best
+        return before[-1] if before and (others or not after) else after[0]
+
+    def _times(self, timing: Timing | None) -> Times:
+        if timing not in self.times:
+            if timing:
+                self.times[timing] = read_times(self.table, timing)
+            else:
+                seconds = np.round(np.arange(len(self.table)) * (self.interval or 0.0), 9)
+                self.times[timing] = Times(seconds, f"a row every {self.interval:g} s")
+        return self.times[timing]
+
+    def _row_units(self, channel: Channel) -> dict[str, Rows] | None:
+        units = _grouped(self.table.texts(channel.unit_column)) if channel.unit_column else {}
+        return units if len(units) > 1 else None
+
+    def _trace(
+        self,
+        name: str,
+        channel: Channel,
+        values: Array,
+        units: dict[str, Rows] | None,
+        rows: Rows,
+        judged: NDArray[np.bool_] | None,
+    ) -> Trace | None:
+        timing = self._timing_for(channel.column)
+        times = self._times(timing)
+        rows = rows[~np.isnan(values[rows])]
+        if units and len(rows):
+            channel, rows = self._in_one_unit(name, channel, values, units, rows)
+            if not len(rows):
+                return None
+        if timing:
+            if (untimed := np.isnan(times.seconds[rows])).any():
+                problem = "this row has a reading but no time. Give it one, or remove the row."
+                raise self.table.bad_cell(int(rows[untimed.argmax()]), timing.column, problem)
+            rows = self._in_order(timing, times.seconds, rows)
+        overloaded = np.isinf(values[rows])
+        kept = rows[~overloaded]
+        # A log that has its newest row first counts from its oldest.
+        earliest = min(np.nanmin(times.seconds), 0.0) if times.origin is not None else 0.0
+        return Trace(
+            *(name, times.seconds[kept] - earliest, values[kept], channel.unit, channel.spelt),
+            overloads=int(overloaded.sum()),
+            ends_in_overload=bool(overloaded[-1:].any()),
+            origin=None if times.origin is None else times.origin + earliest,
+            judged=None if judged is None else judged[kept],
+        )
+
+    def _in_one_unit(
+        self, name: str, channel: Channel, values: Array, units: dict[str, Rows], rows: Rows
+    ) -> tuple[Channel, Rows]:
+        """Converts a device's rows to the unit of its first. Rows of another quantity are left out."""
+        assert channel.unit_column
+        own = {spelt: mine for spelt, found in units.items() if len(mine := np.intersect1d(found, rows, True))}
+        known = {}
+        for spelt, mine in sorted(own.items(), key=lambda item: item[1][0]):
+            if (unit := spelt_unit(spelt)) is None:
+                raise self.table.bad_cell(int(mine[0]), channel.unit_column, f'"{spelt}" is not a known unit.')
+            known[spelt] = unit
+        wanted = {spelt: unit for spelt, unit in known.items() if not self.bases or unit.base in self.bases}
+        if len({unit.base for unit in wanted.values()}) > 1:
+            raise InputError(
+                f"{self.table.place}: {name} has readings in {listed(list(known))}. Give the level a unit."
+            )
+        self.left_out += [f"{counted(len(own[spelt]), 'row')} of {name} in {spelt}" for spelt in known.keys() - wanted]
+        if not wanted:
+            return channel, rows[:0]
+        first = next(iter(wanted))
+        for spelt, unit in wanted.items():
+            values[own[spelt]] = converted(values[own[spelt]], unit, wanted[first])
+        return channel._replace(unit=wanted[first], spelt=first), np.sort(np.concatenate([own[s] for s in wanted]))
+
+    def _in_order(self, timing: Timing, seconds: Array, rows: Rows) -> Rows:
+        times = seconds[rows]
+        back = np.diff(times) < 0
+        if not back.any():
+            return rows
+        if not (np.diff(times) > 0).any():
+            self.table.note_dialect("newest row first")
+            return rows[::-1]
+        is_shuffled = back.mean() > 0.3 and back.sum() > 2 and len(np.unique(times)) == len(times)
+        if not self.hints.sort and not is_shuffled:
+            raise self.table.bad_cell(
+                int(rows[back.argmax() + 1]),
+                timing.column,
+                "the time goes back here. If the rows are only out of order, give --sort; if they belong to another "
+                "device, name its column with --device-column; if the clock was reset, correct the times.",
+            )
+        self.table.note_dialect("sorted by time")
+        return rows[np.argsort(times, kind="stable")]
+
+    def _notes(
+        self, traces: list[Trace], channels: list[Channel], device: Column | None, used: list[Column | None]
+    ) -> list[str]:
+        units = listed(list(dict.fromkeys(trace.spelt or "no stated unit" for trace in traces)))
+        names = listed([f'"{channel.column.heading}"' for channel in channels], 3)
+        what = f'named in "{device.heading}", readings from {names}' if device else f"in columns {names}"
+        clocks = listed(list(dict.fromkeys(times.description for times in self.times.values())), 2)
+        left = list(self.left_out)
+        if unused := [f'"{column.heading}"' for column in self.table.columns if column not in used]:
+            left.insert(0, f"column{'s' * (len(unused) > 1)} {listed(unused)}")
+        if overloads := sum(trace.overloads for trace in traces):
+            left.append(counted(overloads, "overload"))
+        lines = self.table.describe(f"a log of {counted(len(traces), 'device')} {what}, in {units}; {clocks}", left)
+        first = traces[0].times if traces else np.empty(0)
+        if not device and len(first) > 3 and np.mean(np.diff(first) == 0) >= 0.5:
+            lines.append("Most times repeat. If the rows belong to several devices, give --device-column.")
+        return lines
+
+
+def _grouped(names: list[str]) -> dict[str, Rows]:
+    """The rows of each name, in order of first appearance."""
+    known: dict[str, int] = {}
+    codes = np.array([known.setdefault(name, len(known)) for name in names])
+    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(known, parts, strict=True))
+
+
+def _pattern(column: Column) -> tuple[frozenset[str], bool]:
+    """What `SMU-1 Time` and `SMU-2 Time` share, or `t_A` and `t_B`."""
+    words = re.sub(
+        r"\b[^\W\d]*[0-9]+\w*|\bsmu[a-z]\b", lambda m: "time" * m[0].startswith("time"), column.words
+    ).split()
+    return frozenset(word for word in words if len(word) > 1), column.kind is Kind.CLOCK

@@ -1,0 +1,205 @@
+"""Which of a log's columns tell the time, and the seconds that they give."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.errors import InputError
+from ...config.units import Unit, parse_quantity
+from ..distributions import Array
+from .cells import Kind, kind_of_cell
+from .clock import DAY, Stamps, read_stamps
+from .headings import is_time_heading, spelt_unit, words_of
+from .numbers import scaled
+from .table import Column, Table
+
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_ABBREVIATED = {"yyyy": "year", "min": "minute", "sec": "second"}
+_FRACTIONS = {"fractional seconds": 1.0, "fractional second": 1.0, "fractional": 1.0, "ms": 1e-3, "msec": 1e-3}
+_FRACTIONS |= {"millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microseconds": 1e-6}
+_NOT_THE_CLOCK = re.compile(r"\b(?:delta|dt|integration|delay|settling|step|interval|rise|fall|hold|remaining|base)\b")
+_INTERVAL = re.compile(r"(?:sample|sampling|scan|logging) (?:interval|period)(?: (\w+))?")
+# Seconds since 1970, from 2001 to 2096, and LabVIEW's since 1904. No test has lasted 31 years.
+_EPOCH = (1e9, 4e9)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One way in which a table tells the time."""
+
+    column: Column
+    date: Column | None = None
+    fraction: Column | None = None
+    calendar: tuple[Column, ...] = ()
+
+    @property
+    def columns(self) -> list[Column]:
+        return list(self.calendar) or [column for column in (self.date, self.column, self.fraction) if column]
+
+
+class Times(NamedTuple):
+    seconds: Array
+    description: str
+    origin: float | None = None
+    """For clock times, the moment from which `seconds` count."""
+
+
+def find_timings(table: Table) -> list[Timing]:
+    """From left to right."""
+    columns = [column for column in table.columns if column.kind not in (Kind.WORD, Kind.BLANK)]
+    parts = {_ABBREVIATED.get(c.words, c.words.removesuffix("s")): c for c in columns if c.is_numeric}
+    timings = []
+    if all(name in parts for name in _CALENDAR[:4]):
+        timings.append(Timing(parts["year"], calendar=tuple(parts[name] for name in _CALENDAR if name in parts)))
+    dates = [column for column in columns if _holds_dates(table, column)]
+    for column in sorted(columns, key=lambda column: column in dates):
+        if any(column in timing.columns for timing in timings) or not (column in dates or _tells_time(column, columns)):
+            continue
+        is_clock = column.kind is Kind.CLOCK
+        undated = is_clock and column not in dates and re.match(r"[0-9]+:", table.sample(column.index)[0])
+        date = min(dates, key=lambda date: abs(date.index - column.index + 0.1)) if dates and undated else None
+        after = next((other for other in columns if other.index == column.index + 1), None)
+        is_fraction = after and after.words in _FRACTIONS and (is_clock or after.words.startswith("fractional"))
+        timings.append(Timing(column, date, after if is_fraction and after and _is_fraction(table, after) else None))
+    timings.sort(key=lambda timing: timing.column.index)
+    if wanted := table.hints.time_column:
+        found = table.find(wanted)
+        return [next((timing for timing in timings if column in timing.columns), Timing(column)) for column in found]
+    return timings
+
+
+def _tells_time(column: Column, columns: list[Column]) -> bool:
+    if column.kind is Kind.CLOCK:
+        return True
+    if column.unit and column.unit.base != "s":
+        return False
+    if column.name == "T" and column is not columns[0] and not column.unit:
+        return False  # a temperature
+    return bool(column.unit or is_time_heading(column.heading)) and not _NOT_THE_CLOCK.search(column.words)
+
+
+def _holds_dates(table: Table, column: Column) -> bool:
+    """Dates alone, without times of day."""
+    if column.kind is Kind.CLOCK:
+        return not any(":" in cell.removesuffix(" 00:00:00") or len(cell) > 20 for cell in table.sample(column.index))
+    return column.words in ("date", "datum") and all(
+        re.fullmatch("(19|20)[0-9]{6}", cell) for cell in table.sample(column.index)
+    )
+
+
+def _is_fraction(table: Table, column: Column) -> bool:
+    return not (np.abs(table.numbers(column).values) * _FRACTIONS[column.words] >= 1).any()
+
+
+def rank(table: Table, timing: Timing) -> tuple[bool, ...]:
+    """Of several, time under stress is best, then an elapsed time in a known unit, then a clock."""
+    column = timing.column
+    cells = table.sample(column.index)
+    varies = len(set(cells)) > 1 or bool(timing.fraction or timing.calendar)
+    is_clock = column.kind is Kind.CLOCK or bool(timing.calendar)
+    named = is_time_heading(column.heading)
+    is_elapsed = not is_clock and named and bool(column.unit or column.kind is Kind.QUANTITY or table.hints.time_unit)
+    return varies, "stress" in column.words, is_elapsed, is_clock and not _holds_dates(table, column), is_clock, named
+
+
+def is_keithley_buffer(table: Table) -> bool:
+    words = {column.words for column in table.columns}
+    settings = {words_of(row[0]) for row in table.block.preamble}
+    return bool({"append mode", "base time seconds", "fill mode"} & settings or {"reading", "range digits"} <= words)
+
+
+def read_times(table: Table, timing: Timing) -> Times:
+    column = timing.column
+    names = " + ".join(f'"{column.heading}"' for column in timing.columns)
+    if timing.calendar:
+        stamps = _from_calendar(table, timing.calendar)
+    elif column.kind is Kind.CLOCK or _holds_dates(table, column):
+        # These instruments write the month first, wherever they are sold.
+        order = "mdy" if is_keithley_buffer(table) and _is_american(table, timing) else None
+        stamps = read_stamps(table, column, timing.date, table.hints.dates or order)
+    else:
+        stamps, spelt = _from_numbers(table, column)
+        names += f" ({spelt})" if spelt and spelt not in names else ""
+    if timing.fraction:
+        fraction = table.numbers(timing.fraction).values * _FRACTIONS[timing.fraction.words]
+        stamps = stamps._replace(fraction=stamps.fraction + np.nan_to_num(fraction))
+    if stamps.is_elapsed:
+        return Times(stamps.whole + stamps.fraction, f"time from {names}")
+    first = int(np.argmax(~np.isnan(stamps.whole)))
+    return Times(stamps.since(first), f"clock time from {names}, counted from the first row", stamps.whole[first])
+
+
+def _is_american(table: Table, timing: Timing) -> bool:
+    """Unless a spreadsheet has rewritten the dates."""
+    cells = table.sample((timing.date or timing.column).index)
+    return all(re.match(r"(0[1-9]|1[0-2])/[0-9]{2}/[0-9]{4}", cell) for cell in cells)
+
+
+def given_unit(text: str, option: str, base: str | None = None) -> Unit:
+    unit = spelt_unit(text)
+    if unit is None or base not in (None, unit.base):
+        examples = "ms, s, min, h or d" if base == "s" else "uA, mV, ohm or degC"
+        raise InputError(f'{option}: "{text}" is not known. Give a unit such as {examples}.')
+    return unit
+
+
+def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
+    values, unit, spelt = table.numbers(column)
+    values[np.isinf(values)] = np.nan
+    least, most, zeros = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf), np.zeros(len(values))
+    if said := table.hints.time_unit:
+        given = given_unit(said, "--time-unit", "s")
+        if unit and unit != given:
+            raise InputError(f'{table.place}: column "{column.heading}" is in {spelt}, but --time-unit says {said}.')
+        unit, spelt = given, said
+    if unit is None and (is_keithley_buffer(table) or (column.words == "x value" and table.block.preamble)):
+        unit, spelt = spelt_unit("s"), "s"
+    if unit is None:
+        for per_second, name in ((1, "s"), (1000, "ms")):
+            if _EPOCH[0] <= least / per_second and most / per_second < _EPOCH[1]:
+                unit, spelt = spelt_unit(name), name
+        if least > 30_000 and most < 60_000 and re.search(r"\b(?:date|datum|datetime)\b", column.words):
+            return Stamps(np.round(values * DAY, 3), zeros), "a spreadsheet's days"
+    if unit is None or unit.base != "s":
+        raise InputError(
+            f'{table.place}: the unit of the time column "{column.heading}" is not known. Give it with --time-unit '
+            "(such as s, min or h), or name another column with --time-column."
+        )
+    seconds = scaled(values, unit)
+    is_epoch = unit.factor <= 1 and _EPOCH[0] <= least * float(unit.factor) < _EPOCH[1]
+    return Stamps(seconds, zeros, is_elapsed=not is_epoch), spelt
+
+
+def _from_calendar(table: Table, columns: tuple[Column, ...]) -> Stamps:
+    year, month, day, *clock = (table.numbers(column).values for column in columns)
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (year >= 0) & (year < 3000)
+    if not valid.all():
+        raise table.bad_cell(int(valid.argmin()), columns[0], "this row has no valid date.")
+    months = ((np.where(year < 100, year + 2000, year) - 1970) * 12 + month - 1).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(float) + day - 1
+    seconds = sum((part * size for part, size in zip(clock, (3600, 60, 1), strict=False)), np.zeros(len(days)))
+    return Stamps(days * DAY, seconds)
+
+
+def interval_of(table: Table) -> float | None:
+    """The time between rows, for a log with no column of times: from `--every`, or a meter's own settings."""
+    if table.hints.every:
+        try:
+            seconds = parse_quantity(table.hints.every, "s").value
+        except InputError as error:
+            raise InputError(f"--every: {error}") from None
+        if seconds <= 0:
+            raise InputError("--every: the time between rows must be more than 0.")
+        return seconds
+    # Keysight's meters write "Sample interval:" in seconds, above a column "Reading #".
+    default = "s" if any(column.heading.lower() == "reading #" for column in table.columns) else ""
+    for row in table.block.preamble:
+        match = _INTERVAL.fullmatch(words_of(row[0]))
+        if match and len(row) > 1 and (kind := kind_of_cell(row[1])) in (Kind.NUMBER, Kind.QUANTITY):
+            try:
+                return parse_quantity(f"{row[1]} {(match[1] or default) * (kind is Kind.NUMBER)}", "s").value or None
+            except InputError:
+                return None
+    return None
