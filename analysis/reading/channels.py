@@ -171,7 +171,7 @@ def unit_in_title(table: Table, times: bool) -> str | None:
         for match in re.finditer(r"(?:\b[Uu]nits? ?[:=]? |\bin |[(\[])([^\s()\[\],;]+?)(?:[)\]]|[.,;]?$|[,;] )", line):
             unit = spelt_unit(match[1])
             is_setting = re.search(r"[0-9]", line[match.end() :]) or re.search(r"(?i)range|limit|compliance", line)
-            if unit and not is_setting and (unit.base in ("s", "cycles") if times else unit.base in ("A", "ohm", "V")):
-                if len(match[1]) > 1 or times or re.search(r"(?i)unit|current|leak|volt|resist", line):
-                    found.add(match[1])
+            is_clear = len(match[1]) > 1 or times or re.search(r"(?i)unit|current|leak|volt|resist", line)
+            if unit and is_clear and not is_setting and unit.base in (("s", "cycles") if times else ("A", "ohm", "V")):
+                found.add(match[1])
     return found.pop() if len(found) == 1 else None

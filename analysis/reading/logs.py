@@ -179,9 +179,8 @@ class _LogReader:
             and (self.hints.time_unit or not first.is_named)
         ):
             return Timing(first)
-        if len(table.columns) > 1 and first.kind is Kind.QUANTITY and (unit := table.numbers(first).unit):
-            if unit.base == "s":
-                return Timing(first)
+        if first.kind is Kind.QUANTITY and (unit := table.numbers(first).unit) and unit.base == "s":
+            return Timing(first)
         raise InputError(
             f"{table.place} has no column of times among {quoted(table.columns, 8)}. Name "
             "it with --time-column and --time-unit, or give the time between rows with --every."
