@@ -5,43 +5,50 @@ import os
 import select
 import socket
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
+from typing import Generic, TypeVar
 
 from .bench import SimulatedBench
-from .instrument import SimulatedInstrument
+from .faults import ScriptedBench, Wire
 
 _POLL = 0.1
+Simulated = TypeVar("Simulated", bound=SimulatedBench)
 
 
-class Server:
+class Server(Generic[Simulated]):
     """`addresses` says where each instrument listens, in the spelling that the bench gave it where that can be kept."""
 
-    def __init__(self, simulated: SimulatedBench) -> None:
+    def __init__(self, simulated: Simulated) -> None:
         self.simulated = simulated
         self.lock = threading.Lock()
         """Hold it to look at the simulated bench, or to change it, while it is served."""
         self.addresses: dict[str, str] = {}
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
+        self._tidying = contextlib.ExitStack()
+        wires = {name: Wire(instrument) for name, instrument in simulated.instruments.items()}
+        wires = simulated.wires if isinstance(simulated, ScriptedBench) else wires
         for names in simulated.bench.lines():
-            self.addresses |= dict.fromkeys(names, self._listen([simulated.instruments[name] for name in names]))
+            self.addresses |= dict.fromkeys(names, self._listen([wires[name] for name in names]))
 
     def close(self) -> None:
         self._stopping.set()
         for thread in self._threads:
             thread.join()
+        self._tidying.close()
 
-    def _listen(self, line: list[SimulatedInstrument]) -> str:
-        address = line[0].surroundings.settings.location
+    def _listen(self, line: list[Wire]) -> str:
+        address = line[0].instrument.surroundings.settings.location
         if sys.platform != "win32" and address.medium == "serial":
-            import tty
-
-            ours, theirs = os.openpty()
-            tty.setraw(theirs)
-            os.set_blocking(ours, False)
-            self._start(lambda: self._serve_terminal(ours, theirs, line))
-            return f"ASRL{os.ttyname(theirs)}::INSTR" if address.via == "visa" else os.ttyname(theirs)
+            # A new terminal has a new name, so one that is to be replugged goes by a link, as under /dev/serial/by-id.
+            is_replugged = any(fault.kind == "replug" for wire in line for fault in wire.faults)
+            link = Path(self._tidying.enter_context(tempfile.TemporaryDirectory())) / "tty" if is_replugged else None
+            ours, theirs, name = _plug_in(link)
+            self._start(lambda: self._serve_terminals(ours, theirs, link, line))
+            return f"ASRL{name}::INSTR" if address.via == "visa" else name
         listener = socket.create_server(("127.0.0.1", 0))
         self._start(lambda: self._serve_port(listener, line))
         port = listener.getsockname()[1]
@@ -53,7 +60,14 @@ class Server:
         self._threads.append(threading.Thread(target=serve, daemon=True))
         self._threads[-1].start()
 
-    def _serve_port(self, listener: socket.socket, line: list[SimulatedInstrument]) -> None:
+    def _now(self, line: list[Wire]) -> float:
+        with self.lock:
+            return line[0].instrument.surroundings.now()
+
+    def _is_cut(self, line: list[Wire], since: float) -> bool:
+        return any(wire.faults and wire.is_cut(since, self._now(line)) for wire in line)
+
+    def _serve_port(self, listener: socket.socket, line: list[Wire]) -> None:
         """One client at a time, as on the real instruments: the next is heard once this one has gone."""
         listener.settimeout(_POLL)
         with listener:
@@ -64,35 +78,64 @@ class Server:
                     try:
                         self._serve_client(client, line)
                     finally:
-                        for instrument in line:
-                            instrument.hang_up()
+                        for wire in line:
+                            wire.instrument.hang_up()
 
-    def _serve_client(self, client: socket.socket, line: list[SimulatedInstrument]) -> None:
+    def _serve_client(self, client: socket.socket, line: list[Wire]) -> None:
+        since = self._now(line)
         while not self._stopping.is_set():
             try:
                 data = client.recv(65_536)
             except TimeoutError:
-                continue
-            if not data:
+                data = None
+            if data == b"" or self._is_cut(line, since):
                 return
-            self._exchange(line, data, client.sendall)
+            if data:
+                self._exchange(line, data, client.sendall)
 
-    def _serve_terminal(self, ours: int, theirs: int, line: list[SimulatedInstrument]) -> None:
-        # Holding the client's end open too keeps the terminal alive between clients.
-        try:
-            while not self._stopping.is_set():
-                if select.select([ours], [], [], _POLL)[0]:
-                    with contextlib.suppress(BlockingIOError):
-                        self._exchange(line, os.read(ours, 65_536), lambda reply: os.write(ours, reply))
-        finally:
-            os.close(ours)
-            os.close(theirs)
+    def _serve_terminals(self, ours: int, theirs: int, link: Path | None, line: list[Wire]) -> None:
+        while True:
+            # Holding the client's end open too keeps the terminal alive between clients.
+            try:
+                self._serve_terminal(ours, line, can_be_pulled=link is not None)
+            finally:
+                if link:
+                    link.unlink()
+                os.close(ours)
+                os.close(theirs)
+            while self._is_cut(line, self._now(line)) and not self._stopping.wait(_POLL):
+                pass
+            if self._stopping.is_set():
+                return
+            ours, theirs, _ = _plug_in(link)
 
-    def _exchange(self, line: list[SimulatedInstrument], data: bytes, send: Callable[[bytes], object]) -> None:
-        for instrument in line:
+    def _serve_terminal(self, ours: int, line: list[Wire], can_be_pulled: bool) -> None:
+        since = self._now(line)
+        while not (self._stopping.is_set() or (can_be_pulled and self._is_cut(line, since))):
+            if select.select([ours], [], [], _POLL)[0]:
+                with contextlib.suppress(BlockingIOError):
+                    self._exchange(line, os.read(ours, 65_536), lambda reply: os.write(ours, reply))
+
+    def _exchange(self, line: list[Wire], data: bytes, send: Callable[[bytes], object]) -> None:
+        for wire in line:
             with self.lock:
-                reply, seconds = instrument.receive(data)
-            if seconds:
-                self._stopping.wait(seconds)
-            if reply:
-                send(reply)
+                pieces = wire.carry(data, wire.instrument.surroundings.now())
+            for seconds, piece in pieces:
+                if seconds:
+                    self._stopping.wait(seconds)
+                if piece:
+                    send(piece)
+
+
+def _plug_in(link: Path | None) -> tuple[int, int, str]:
+    """Both ends of a new pseudo-terminal, and its name."""
+    if sys.platform == "win32":
+        raise OSError("Windows has no pseudo-terminals")
+    import tty
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    if link:
+        link.symlink_to(os.ttyname(theirs))
+    return ours, theirs, str(link or os.ttyname(theirs))

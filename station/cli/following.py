@@ -1,63 +1,102 @@
 """Runs a session to its end in the terminal, showing events as they come and how far it is."""
 
 import contextlib
+import os
 import sys
-from collections import Counter
+import threading
+from collections import Counter, deque
 
 import typer
 from rich.live import Live
 from rich.text import Text
 
 from ...config.units import format_duration
-from ..engine.clock import uptime
 from ..engine.session import Outcome, Session
 from ..record.run import open_run
 from ..record.schema import Event
+from ..safety.attendance import Interruptions, run_attended
+from ..safety.signals import ignore_interrupts
 from ..status import status_of
-from .signals import on_interrupt
+from .detaching import mute
 from .terminal import EXIT_FAILED, console, print_json
 
 _STYLES = {"info": "", "warning": "yellow", "error": "bold red"}
+_SHOW_EVERY = 0.2
 
 
-def follow(session: Session, stderr: bool = False, by_person: bool = True) -> Outcome:
+class _Display:
+    """Prints in a thread of its own: a terminal that is frozen, or a pipe that nobody reads, must not hold a run up."""
+
+    def __init__(self, session: Session, stderr: bool) -> None:
+        self._session, self._screen = session, console(stderr)
+        self._events: deque[Event] = deque(maxlen=100_000)
+        self._closing = threading.Event()
+        session.listen(self._events.extend)
+        self._thread = threading.Thread(target=self._show, name="display", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _show(self) -> None:
+        screen, closing = self._screen, False
+        # Rich answers a broken pipe with SystemExit.
+        with (
+            contextlib.suppress(OSError, ValueError, SystemExit),
+            Live(console=screen, transient=True, auto_refresh=False) as live,
+        ):
+            while not closing:
+                closing = self._closing.wait(_SHOW_EVERY)
+                while self._events:
+                    event = self._events.popleft()
+                    screen.print(f"{format_duration(event.time):>10}  {event.message}", style=_STYLES[event.severity])
+                if screen.is_terminal:
+                    live.update(_progress_line(self._session), refresh=True)
+
+
+def follow(
+    session: Session,
+    stderr: bool = False,
+    by_person: bool = True,
+    interruptions: Interruptions | None = None,
+    report: bool = True,
+) -> Outcome:
     """With `stderr`, standard output is left free for JSON."""
-    screen = console(stderr)
-    on_interrupt(lambda reason: setattr(session, "interruption", reason))
-
-    def show(events: list[Event]) -> None:
-        for event in events:
-            screen.print(f"{format_duration(event.time):>10}  {event.message}", style=_STYLES[event.severity])
-
-    session.listen(show)
-    with Live(console=screen, transient=True, auto_refresh=False) as live:
-        shown_at = 0.0
-
-        def refresh() -> None:
-            nonlocal shown_at
-            if screen.is_terminal and uptime() - shown_at > 0.25:
-                shown_at = uptime()
-                with contextlib.suppress(OSError):
-                    live.update(_progress_line(session), refresh=True)
-
-        session.duties.append(refresh)
-        return session.run(by_person)
+    terminals = [number for number in (1, 2) if os.isatty(number)]
+    display = _Display(session, stderr)
+    try:
+        return run_attended(session, interruptions or Interruptions(), by_person, report=report)
+    finally:
+        display.close()
+        # A terminal that has closed is none any more, and writing to it would fail.
+        mute(number for number in terminals if not os.isatty(number))
 
 
 def print_result(session: Session, as_json: bool) -> None:
-    if as_json:
-        with open_run(session.folder) as run:
-            print_json(status_of(run))
-    else:
-        print(f"The run is in {session.folder}")
+    try:
+        if as_json:
+            with open_run(session.folder) as run:
+                print_json(status_of(run))
+        else:
+            print(f"The run is in {session.folder}")
+        sys.stdout.flush()
+    except OSError:
+        mute([1])
 
 
 def exit_with(outcome: Outcome) -> None:
     """Only a run that has finished, or that a person has stopped, is done."""
-    for problem in outcome.unsafe:
-        print(f"NOT SAFE: {problem} Switch it off by hand.", file=sys.stderr)
     if outcome.is_fault or outcome.state not in ("finished", "stopped"):
-        print(f"The run is {outcome.state}: {outcome.reason}.", file=sys.stderr)
+        ignore_interrupts()
+        lines = [f"NOT SAFE: {problem} Switch it off by hand." for problem in outcome.unsafe]
+        lines.append(f"The run is {outcome.state}: {outcome.reason}.")
+        if outcome.state == "interrupted":
+            lines.append("Carry on with wearout resume, or close it with wearout stop.")
+        try:
+            print(*lines, sep="\n", file=sys.stderr, flush=True)
+        except OSError:
+            mute([2])
         raise typer.Exit(EXIT_FAILED)
 
 

@@ -1,14 +1,13 @@
 """What the tasks of a run share: which cells may be stressed, and whether the run goes on."""
 
-import copy
 import threading
 from collections.abc import Iterable
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from ...drivers.transport import Clock
 from ..record.journal import Journal
 from ..record.schema import Event, Progress, RunState
-from .clock import to_tick
+from .clock import VirtualClock, to_tick
 
 # Reasons to hold a cell's stress. The first two clear by themselves; the others wait for a person.
 WARMING = "waiting for its chamber"
@@ -50,6 +49,12 @@ class Control:
         self.version = 0
         """Rises with every change that tasks must act on."""
         self.wakers: list[threading.Event] = []
+        self._state, self._reason = progress.state, progress.reason
+
+    def quiet_until(self) -> float:
+        """Nothing can happen to an instrument before this time. Only a rehearsal knows of one that is not now."""
+        now = self.clock.now()
+        return self.clock.quiet_until(now) if isinstance(self.clock, VirtualClock) else now
 
     def event(
         self, kind: str, subject: str, message: str, severity: Literal["info", "warning", "error"] = "info"
@@ -84,7 +89,13 @@ class Control:
             waker.set()
 
     def publish(self, state: RunState, reason: str = "") -> None:
+        """From the first call on, each commit has the holds and the memory that go with its devices."""
         with self.journal.lock:
-            holds = {cell: sorted(reasons) for cell, reasons in self.holds.items() if reasons}
-            now, memory = to_tick(self.clock.now()), copy.deepcopy(self.memory)
-            self.journal.set_progress(Progress(state, reason, now, holds, sorted(self.silent), self.extension, memory))
+            self._state, self._reason = state, reason
+            self.journal.keep("progress", self._progress)
+            self.journal.ask_for_commit()
+
+    def _progress(self) -> dict[str, Any]:
+        holds = {cell: sorted(reasons) for cell, reasons in self.holds.items() if reasons}
+        now, silent = to_tick(self.clock.now()), sorted(self.silent)
+        return vars(Progress(self._state, self._reason, now, holds, silent, self.extension, self.memory))

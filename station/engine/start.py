@@ -1,18 +1,28 @@
 """Starts a new run: nothing is created until every instrument has answered as the one that the bench names."""
 
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+from ...config.errors import InputError
+from ...config.state import state_folder
 from ..rack import Rack, real_rack
 from ..record.folder import check_new_folder, create_folder, write_durably
+from ..record.holder import this_process
 from ..record.journal import create_journal
 from ..record.schema import DeviceRecord, RunInfo
-from ..rehearsal import rehearsal_rack
+from ..rehearsal import RehearsalRack
+from ..safety.claims import Claim, Latch
+from ..safety.secrets import keep_urls, without_secrets
+from ..safety.steering import Steering
+from ..safety.watches import ClockWatch, DiskWatch, check_room, obey
 from ..setup import Setup
-from .clock import RealClock
+from .clock import RealClock, boot_id
 from .describe import describe_cell
 from .session import Session
 
@@ -21,25 +31,63 @@ from .session import Session
 def new_session(setup: Setup, folder: Path, rehearse: bool = False, rack: Rack | None = None) -> Iterator[Session]:
     """With `rehearse`, the instruments are simulated in virtual time, and no real address is opened."""
     check_new_folder(folder)
-    start_time = datetime.now(UTC)
-    rack = rack or (rehearsal_rack(setup)[0] if rehearse else real_rack(setup.bench, setup.instruments, RealClock()))
-    try:
+    check_room(folder, setup.plan.safety)
+    with ExitStack() as stack:
+        claim = None if rehearse else claim_for_run(stack, setup, folder)
+        if claim:
+            Latch(setup.bench, setup.instruments).clear()
+        start_time = datetime.now(UTC)
+        rack = rack or (RehearsalRack(setup) if rehearse else real_rack(setup.bench, setup.instruments, RealClock()))
+        stack.callback(rack.close)
         rack.identify_all()
-        lock = create_folder(folder)
-        try:
-            write_durably(folder / "plan.toml", setup.plan_text)
-            write_durably(folder / "bench.toml", setup.bench_text)
-            devices = [
-                DeviceRecord(device.name, cell.name, device.socket, device.serial_number)
-                for cell in setup.cells
-                for device in cell.devices
-            ]
-            create_journal(folder, _describe_run(setup, rack, start_time, rehearse), devices)
-            yield Session(setup, rack, folder)
-        finally:
-            lock.release()
-    finally:
-        rack.close()
+        info = _describe_run(setup, rack, start_time, rehearse)
+        if setup.plan.alerts.to and not rehearse:
+            try:
+                keep_urls(info.start_time, setup.plan.alerts.to)
+            except OSError as error:
+                raise InputError(f"The alert URLs cannot be kept in {state_folder()}: {error.strerror}.") from None
+        stack.callback(create_folder(folder).release)
+        _create_record(setup, folder, info, {"rehearsal": str(setup.bench_path.resolve())} if rehearse else {})
+        yield equip(Session(setup, rack, folder), claim)
+
+
+def claim_for_run(stack: ExitStack, setup: Setup, folder: Path, patience: float = 0.5) -> Claim:
+    claim = Claim(setup.bench, setup.instruments, this_process(f"the run in {folder.resolve()}", may_be_ended=True))
+    stack.callback(claim.release)
+    claim.acquire(patience)
+    return claim
+
+
+def equip(session: Session, claim: Claim | None) -> Session:
+    """Gives a session the duties that every run has."""
+    setup, rack, steering, disk = session.setup, session.rack, Steering(session), DiskWatch(session)
+    if claim:
+        claim.note_run(session.folder)
+        session.duties.append(partial(obey, Latch(setup.bench, setup.instruments), session))
+        session.after_ending.append(claim.release)
+    if isinstance(rack.clock, RealClock):
+        session.control.memory["boot"] = [boot_id(), rack.clock.origin]
+        session.duties.append(ClockWatch(session).look)
+    if isinstance(rack, RehearsalRack):
+        session.journal.keep("wear", rack.simulated.wear)
+    session.duties += [steering.attend, disk.look]
+    session.before_ending.append(disk.give_way)
+    session.after_ending.append(steering.close)
+    return session
+
+
+def _create_record(setup: Setup, folder: Path, info: RunInfo, memory: dict[str, Any]) -> None:
+    devices = [
+        DeviceRecord(device.name, cell.name, device.socket, device.serial_number)
+        for cell in setup.cells
+        for device in cell.devices
+    ]
+    try:
+        write_durably(folder / "plan.toml", info.plan)
+        write_durably(folder / "bench.toml", info.bench)
+        create_journal(folder, info, devices, memory)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"{folder} cannot be written: {error}.") from None
 
 
 def _describe_run(setup: Setup, rack: Rack, start_time: datetime, rehearse: bool) -> RunInfo:
@@ -53,7 +101,7 @@ def _describe_run(setup: Setup, rack: Rack, start_time: datetime, rehearse: bool
         start_time=start_time.isoformat(),
         simulated=rehearse or setup.bench.simulation.served,
         software_version=version("wearout"),
-        plan=setup.plan_text,
+        plan=without_secrets(setup.plan_text),
         bench=setup.bench_text,
         cells=[describe_cell(cell, setup.plan.lot) for cell in setup.cells],
         instruments=instruments,

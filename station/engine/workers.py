@@ -22,7 +22,7 @@ class Worker:
         self._control, self.tasks = control, tasks
         self.unsafe: list[str] = []
         """What could not be confirmed safe at the end."""
-        self.heartbeat = uptime()
+        self.thread: threading.Thread | None = None
 
     def next_task(self) -> Task:
         return self.tasks[0] if len(self.tasks) == 1 else min(self.tasks, key=lambda task: task.due())
@@ -33,8 +33,11 @@ class Worker:
         except InstrumentError as error:
             self._control.trip(str(error).rstrip("."))
         except Exception as error:
-            self._control.event("error", "", traceback.format_exc(), "error")
-            self._control.end("interrupted", f"an internal error: {error!r}", is_fault=True)
+            self._give_up(error)
+
+    def _give_up(self, error: Exception) -> None:
+        self._control.event("error", "", traceback.format_exc(), "error")
+        self._control.end("interrupted", f"an internal error: {error!r}", is_fault=True)
 
     def shut_down(self) -> None:
         """Every task gets its turn, whatever happens to the others."""
@@ -49,13 +52,14 @@ class Worker:
         control.wakers.append(wake)
         try:
             while control.ending is None:
-                self.heartbeat = uptime()
                 task = self.next_task()
                 wait = task.due() - clock.now()
                 if wait <= 0:
                     self.step(task)
                 elif wake.wait(min(wait, _LONGEST_WAIT)):
                     wake.clear()
+        except Exception as error:
+            self._give_up(error)
         finally:
             self.shut_down()
 
@@ -63,8 +67,11 @@ class Worker:
 def run_in_real_time(control: Control, workers: list[Worker], supervise: Callable[[], object]) -> None:
     threads = [threading.Thread(target=w.work, name=w.tasks[0].instruments[0], daemon=True) for w in workers]
     try:
-        for thread in threads:
+        # A run that is to end at once must not switch anything on first.
+        supervise()
+        for worker, thread in zip(workers, threads, strict=True):
             thread.start()
+            worker.thread = thread
         while control.ending is None:
             supervise()
             control.clock.sleep(SUPERVISE_EVERY)
@@ -73,28 +80,42 @@ def run_in_real_time(control: Control, workers: list[Worker], supervise: Callabl
         for worker, thread in zip(workers, threads, strict=True):
             if thread.ident is None:
                 worker.shut_down()
-            else:
-                thread.join()
+            while thread.is_alive():
+                thread.join(_LONGEST_WAIT)
+                control.clock.now()
 
 
 def run_in_virtual_time(
-    control: Control, clock: VirtualClock, workers: list[Worker], supervise: Callable[[], object], speed: float
+    control: Control,
+    clock: VirtualClock,
+    workers: list[Worker],
+    supervise: Callable[[], bool],
+    wanted_speed: Callable[[], float],
 ) -> None:
-    """Each worker has a time of its own, as its thread would: the clock is set to it for each of its steps."""
+    """Each worker has a time of its own, as its thread would: the clock is set to it for each of its steps.
+
+    Time stands still while `supervise` returns True.
+    """
     free_at = [clock.time] * len(workers)
     queue: list[tuple[float, int]] = []
     version, supervised = -1, -math.inf
     began, began_in_real_time = clock.time, uptime()
+    stands_still, speed = False, wanted_speed()
     try:
         while control.ending is None:
             if version != control.version:
                 version = control.version
                 queue = sorted((max(w.next_task().due(), free_at[i], clock.time), i) for i, w in enumerate(workers))
             start, index = queue[0]
-            if start == math.inf or uptime() - supervised > SUPERVISE_EVERY:
+            if start == math.inf or stands_still or uptime() - supervised > SUPERVISE_EVERY:
+                stands_still = supervise()
                 control.journal.keep_up()
-                supervise()
+                if (start == math.inf or stands_still) and version == control.version:
+                    time.sleep(SUPERVISE_EVERY)
+                    began_in_real_time += SUPERVISE_EVERY
                 supervised = uptime()
+                if wanted_speed() != speed:
+                    began, began_in_real_time, speed = clock.time, supervised, wanted_speed()
                 continue
             if speed < math.inf and (early := (start - began) / speed - (uptime() - began_in_real_time)) > 0:
                 time.sleep(min(early, SUPERVISE_EVERY))

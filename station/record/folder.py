@@ -1,5 +1,7 @@
 """A run's folder: making it, and telling whether anybody is running in it."""
 
+import contextlib
+import hashlib
 import os
 import sys
 from pathlib import Path
@@ -7,14 +9,25 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...config.errors import InputError
-from .schema import LOCK
+from ...config.state import state_folder
+from .holder import Holder, read_holder, this_process
+from .schema import JOURNAL, LOCK
 
 _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "afpfs", "webdav", "davfs", "fuse.sshfs", "fuse.rclone", "ceph")
+HOLDER = ".runner.json"
+UNFINISHED = ".unfinished"
+"""Exists from just before a run's ending is recorded until its finished file has been written."""
+
+
+class FolderHeldError(InputError):
+    """Another process has the folder's lock."""
 
 
 def check_new_folder(folder: Path) -> None:
     try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if (folder / LOCK).exists() and has_runner(folder):
+            raise _held(folder)
+        if folder.exists() and not (folder.is_dir() and _is_unused(folder)):
             raise InputError(f"{folder} exists already, and a run is never overwritten. Choose another folder.")
     except OSError as error:
         raise InputError(f"{folder} cannot be used: {error.strerror}.") from None
@@ -25,6 +38,14 @@ def check_new_folder(folder: Path) -> None:
         )
 
 
+def _is_unused(folder: Path) -> bool:
+    """Empty, or left by a start that was killed before it had a journal, and so before anything was switched on."""
+    names = {entry.name for entry in folder.iterdir()}
+    if HOLDER in names:
+        names -= {"plan.toml", "bench.toml"}
+    return all(name in (LOCK, HOLDER) or (name.startswith(".") and ".part" in name) for name in names)
+
+
 def create_folder(folder: Path) -> FileLock:
     """Returns the runner's lock, held."""
     check_new_folder(folder)
@@ -32,7 +53,11 @@ def create_folder(folder: Path) -> FileLock:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be created: {error.strerror}.") from None
-    return lock_folder(folder)
+    lock = lock_folder(folder)
+    if not _is_unused(folder):
+        lock.release()
+        check_new_folder(folder)
+    return lock
 
 
 def lock_folder(folder: Path) -> FileLock:
@@ -41,15 +66,40 @@ def lock_folder(folder: Path) -> FileLock:
         # Long enough to outwait a reader that is only testing the lock.
         lock.acquire(timeout=1)
     except Timeout:
-        raise InputError(f"{folder} is being run by another process.") from None
+        raise _held(folder) from None
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
+    this_process("wearout").write(folder / HOLDER)
+    with contextlib.suppress(OSError):
+        name, register = os.fsencode(folder.resolve()), state_folder() / "runs"
+        register.mkdir(parents=True, exist_ok=True)
+        (register / hashlib.sha256(name).hexdigest()[:24]).write_bytes(name)
     return lock
+
+
+def known_runs() -> list[Path]:
+    """The folders in which this user has run a test and which are still there, the latest first."""
+    found = []
+    for entry in state_folder().glob("runs/*"):
+        with contextlib.suppress(OSError, ValueError):
+            if ((folder := Path(os.fsdecode(entry.read_bytes()))) / JOURNAL).is_file():
+                found.append((entry.stat().st_mtime, folder))
+    return [folder for _, folder in sorted(found, reverse=True)]
+
+
+def _held(folder: Path) -> FolderHeldError:
+    return FolderHeldError(f"{folder} is being run by {read_holder(folder / HOLDER) or 'another process'}.")
+
+
+def runner_of(folder: Path) -> Holder | None:
+    return read_holder(folder / HOLDER) if folder.is_dir() and has_runner(folder) else None
 
 
 def has_runner(folder: Path) -> bool:
     """The system drops a lock when its holder dies, however that happens."""
     try:
+        if not (folder / LOCK).exists():
+            return False
         with FileLock(folder / LOCK).acquire(timeout=0.1, poll_interval=0.013):
             return False
     except Timeout:
@@ -69,11 +119,22 @@ def is_on_network(path: Path) -> bool:
     return mount is not None and (mount.fstype.startswith(_NETWORK_FILE_SYSTEMS) or "remote" in mount.opts.split(","))
 
 
-def write_durably(path: Path, text: str) -> None:
+def write_durably(path: Path, text: str, mode: int = 0o666) -> None:
     """The file appears whole or not at all."""
     draft = path.with_name(f".{path.name}.part")
-    with draft.open("w", encoding="utf-8") as file:
+    with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, mode)) as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+    sync_folder(path.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes a new name survive a power cut. Windows has no such call, and some file systems refuse it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

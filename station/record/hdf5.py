@@ -1,21 +1,20 @@
-"""Makes `run.h5` from the journal: one flat table while the run goes on, and a group for each device at its end."""
+"""Makes the finished `run.h5` from the journal, with a group for each device."""
 
 import contextlib
 import json
 import os
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
+from .folder import UNFINISHED
 from .run import BLOCK_ROWS, JournalRun, Run
 from .schema import FLAG_NAMES, HDF5, TABLES, UNITS, CellRecord, Event, Rows, RunInfo
 
-STREAM_EVERY = 1.0
 _TEXT = h5py.string_dtype()
 _LIFE_COLUMNS = {"name": _TEXT, "cell": _TEXT, "state": _TEXT, "lower_s": "f8", "upper_s": "f8", "reason": _TEXT}
 _DEVICE_ATTRIBUTES = ("socket", "serial_number", "lower_cycles", "upper_cycles")
@@ -32,7 +31,7 @@ def reading_columns(cell: CellRecord) -> list[str]:
     return ["flags", "time", "stress_time", *extras, *measured]
 
 
-def _write_header(file: h5py.File, info: RunInfo) -> None:
+def write_header(file: h5py.File, info: RunInfo) -> None:
     for key in ("format_version", "name", "start_time", "simulated", "software_version", "lot", "operator"):
         if getattr(info, key) is not None:
             file.attrs[key] = getattr(info, key)
@@ -46,64 +45,16 @@ def _describe(node: Any, attributes: dict[str, Any]) -> None:
     node.attrs.update({key: value for key, value in attributes.items() if isinstance(value, str | int | float)})
 
 
-class Stream:
-    """Follows the journal into `run.h5`, which others can read with `swmr=True`. Its troubles never end a run."""
-
-    def __init__(self, folder: Path, warn: Callable[[str], None]) -> None:
-        self._folder, self._warn = folder, warn
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._keep_streaming, name="hdf5", daemon=True)
-        self._thread.start()
-
-    def close(self) -> None:
-        self._stopping.set()
-        self._thread.join()
-
-    def _keep_streaming(self) -> None:
-        last_problem = None
-        while not self._stopping.is_set():
-            try:
-                with JournalRun(self._folder) as run:
-                    self._stream(run)
-                problem = "it was deleted, replaced or damaged"
-            except Exception as error:
-                problem = str(error)
-            if not self._stopping.wait(STREAM_EVERY) and problem != last_problem:
-                self._warn(f"{HDF5} is being rebuilt from the journal: {problem}.")
-            last_problem = problem
-
-    def _stream(self, run: Run) -> None:
-        """Returns when told to stop, or when the file on disk is no longer the one that is being written."""
-        path, draft = self._folder / HDF5, self._folder / f".{HDF5}.live"
-        draft.unlink(missing_ok=True)
-        with h5py.File(draft, "w", libver=("v110", "v110")) as file:
-            _write_header(file, run.info)
-            file["device_names"] = np.array([device.name for device in run.devices()], _TEXT)
-            for table, dtype in TABLES.items():
-                file.create_dataset(table, (0,), dtype, maxshape=(None,), chunks=(1024,))
-                file[table].attrs["units"] = [UNITS.get(name, "") for name in dtype.names or ()]
-        draft.replace(path)
-        with h5py.File(path, "r+", libver=("v110", "v110")) as file:
-            datasets = {table: file[table] for table in TABLES}
-            file.swmr_mode = True
-            written = _fingerprint(path)
-            while _fingerprint(path) == written:
-                for table, dataset in datasets.items():
-                    for block in run.blocks(table, len(dataset)):
-                        dataset.resize((len(dataset) + len(block),))
-                        dataset[-len(block) :] = block
-                        dataset.flush()
-                        if self._stopping.is_set():
-                            return
-                written = _fingerprint(path)
-                if self._stopping.wait(STREAM_EVERY):
-                    return
-
-
-def _fingerprint(path: Path) -> tuple[int, int, int] | None:
-    with contextlib.suppress(OSError):
-        status = path.stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
+def finish_file(folder: Path) -> str | None:
+    """Returns what went wrong, if anything. The journal stays the whole run either way."""
+    try:
+        write_finished(folder)
+    except (OSError, RuntimeError, ValueError) as error:
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)
+        return f"{HDF5} could not be written ({cause}), but the journal is whole, and wearout resume tries again"
+    finally:
+        with contextlib.suppress(OSError):
+            (folder / UNFINISHED).unlink()
     return None
 
 
@@ -112,7 +63,7 @@ def write_finished(folder: Path) -> None:
     draft = folder / f".{HDF5}.part"
     try:
         with JournalRun(folder) as run, h5py.File(draft, "w", libver=("v108", "v110")) as file:
-            _write_header(file, run.info)
+            write_header(file, run.info)
             _write_tables(file, run)
             _write_devices(file, run)
             _write_chambers(file, run)
@@ -124,8 +75,8 @@ def write_finished(folder: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _write_tables(file: h5py.File, run: Run) -> None:
-    progress, devices = run.progress(), run.devices()
+def _write_tables(file: h5py.File, run: JournalRun) -> None:
+    progress, devices = run.stored_progress(), run.devices()
     file.attrs["state"] = progress.state
     events = [tuple(event) for event in run.events()]
     file["events"] = np.array(events, [(name, "f8" if name == "time" else _TEXT) for name in Event._fields])

@@ -4,12 +4,15 @@ import contextlib
 import json
 import sqlite3
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from .ahead import AheadFile
+from .folder import sync_folder
 from .schema import JOURNAL, TABLES, DeviceRecord, Event, Progress, RunInfo
 
 _SCHEMA = """
@@ -26,21 +29,27 @@ _MAX_WAITING_ROWS = 50_000
 
 class Journalled(Protocol):
     index: int
+    active: bool
 
     def record(self) -> DeviceRecord: ...
 
 
-def create_journal(folder: Path, info: RunInfo, devices: Sequence[DeviceRecord]) -> None:
+def create_journal(
+    folder: Path, info: RunInfo, devices: Sequence[DeviceRecord], memory: Mapping[str, Any] = {}
+) -> None:
     """Built under another name, so that a journal that exists is whole."""
     draft = folder / f".{JOURNAL}.part"
+    for leftover in folder.glob(f"{draft.name}*"):
+        leftover.unlink()
     with contextlib.closing(sqlite3.connect(draft)) as database:
         database.executescript(f"BEGIN; {_SCHEMA}")
         database.execute("INSERT INTO run VALUES ('info', ?)", [json.dumps(info.as_dict())])
-        database.execute("INSERT INTO run VALUES ('progress', ?)", [json.dumps(vars(Progress()))])
+        database.execute("INSERT INTO run VALUES ('progress', ?)", [json.dumps(vars(Progress(memory=dict(memory))))])
         database.executemany("INSERT INTO devices VALUES (?, ?)", enumerate(json.dumps(vars(d)) for d in devices))
         database.commit()
         database.execute("PRAGMA journal_mode = WAL")
     draft.replace(folder / JOURNAL)
+    sync_folder(folder)
 
 
 class Journal:
@@ -49,10 +58,14 @@ class Journal:
     Listeners hear of events only once they are on disk, so that nothing is shown that a power cut could take back.
     """
 
-    def __init__(self, folder: Path, on_failure: Callable[[Exception], None] = lambda error: None) -> None:
+    def __init__(
+        self, folder: Path, on_failure: Callable[[Exception], None] = lambda error: None, by_itself: bool = True
+    ) -> None:
+        """Without `by_itself`, commits happen only in `keep_up`: in a rehearsal, between one step and the next."""
         self.lock = threading.RLock()
         self.listeners: list[Callable[[list[Event]], None]] = []
         self.failure: Exception | None = None
+        self.latest_climate: dict[int, tuple[Any, ...]] = {}
         self._on_failure = on_failure
         self._database = sqlite3.connect(folder / JOURNAL, timeout=30, check_same_thread=False)
         self._database.execute("PRAGMA journal_mode = WAL")
@@ -64,20 +77,28 @@ class Journal:
         self._readings = self._rows["readings"]
         self._events: list[Event] = []
         self._changed: set[Journalled] = set()
-        self._progress: Progress | None = None
+        self._kept: dict[str, Callable[[], object]] = {}
+        self._asked = self._done = 0
+        self._committed_at = time.monotonic()
+        self._ahead = AheadFile(folder) if by_itself else None
         self._committing = threading.Lock()
         self._wake, self._closing = threading.Event(), False
         self._writer = threading.Thread(target=self._write_until_closed, name="journal", daemon=True)
-        self._writer.start()
+        if by_itself:
+            self._writer.start()
 
     def add_reading(self, device: Journalled, row: tuple[Any, ...]) -> None:
         """The caller holds `lock`."""
         self._readings.append(row)
         self._changed.add(device)
+        if not device.active and self._ahead:
+            self._ahead.note(device.index, device.record, self._readings)
 
     def add_row(self, table: str, row: tuple[Any, ...]) -> None:
         with self.lock:
             self._rows[table].append(row)
+            if table == "climate":
+                self.latest_climate[row[0]] = row
 
     def add_event(self, event: Event) -> None:
         with self.lock:
@@ -88,22 +109,41 @@ class Journal:
             self._changed.add(device)
 
     def set_progress(self, progress: Progress) -> None:
+        self.keep("progress", lambda: vars(progress))
+        self.ask_for_commit()
+
+    def keep(self, key: str, value: Callable[[], object]) -> None:
+        """Every commit stores what `value` gives at its moment."""
         with self.lock:
-            self._progress = progress
+            self._kept[key] = value
+
+    def ask_for_commit(self) -> Callable[[], bool]:
+        """Returns a test of whether everything up to now is on disk."""
+        with self.lock:
+            self._asked = asked = self._asked + 1
+        return lambda: self._done >= asked
+
+    def unwritten_events(self) -> list[Event]:
+        with self.lock:
+            return self._events.copy()
 
     def hurry(self) -> None:
         self._wake.set()
 
     def keep_up(self) -> None:
         """For a producer that is faster than the disk."""
-        if len(self._readings) > _MAX_WAITING_ROWS and self.failure is None:
+        is_due = not self._writer.is_alive() and time.monotonic() - self._committed_at > COMMIT_EVERY
+        if (is_due or len(self._readings) > _MAX_WAITING_ROWS) and self.failure is None:
             self.commit()
 
     def close(self) -> None:
         self._closing = True
         self._wake.set()
-        self._writer.join()
+        if self._writer.is_alive():
+            self._writer.join()
         self.commit()
+        if self._ahead:
+            self._ahead.close(is_needed=self.failure is not None)
         self._database.close()
 
     def commit(self) -> None:
@@ -111,13 +151,14 @@ class Journal:
         with self._committing:
             with self.lock:
                 rows = {table: waiting.copy() for table, waiting in self._rows.items() if waiting}
-                events, progress = self._events.copy(), self._progress
+                events, asked = self._events.copy(), self._asked
                 changed, self._changed = self._changed, set()
                 devices = [(device.index, device.record()) for device in changed]
-            if not (rows or events or devices or progress):
-                return
+                if not (rows or events or devices or asked > self._done):
+                    return
+                kept = [(key, json.dumps(value())) for key, value in self._kept.items()]
             try:
-                self._store(rows, events, devices, progress)
+                self._store(rows, events, devices, kept)
             except (sqlite3.Error, OSError) as error:
                 with self.lock:
                     self._changed |= changed
@@ -130,7 +171,7 @@ class Journal:
                     self._ends[table] += len(stored)
                     del self._rows[table][: len(stored)]
                 del self._events[: len(events)]
-                self._progress = None if self._progress is progress else self._progress
+            self._done, self._committed_at = asked, time.monotonic()
             for listener in self.listeners if events else ():
                 # A closed terminal or a full log must not end the run.
                 with contextlib.suppress(OSError):
@@ -141,7 +182,7 @@ class Journal:
         rows: dict[str, list[tuple[Any, ...]]],
         events: list[Event],
         devices: list[tuple[int, DeviceRecord]],
-        progress: Progress | None,
+        kept: list[tuple[str, str]],
     ) -> None:
         with self._database as database:
             for table, block in rows.items():
@@ -149,13 +190,15 @@ class Journal:
                 database.execute(f"INSERT INTO {table} VALUES (?, ?)", (end, np.array(block, TABLES[table]).tobytes()))
             database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", events)
             database.executemany("REPLACE INTO devices VALUES (?, ?)", [(i, json.dumps(vars(d))) for i, d in devices])
-            if progress:
-                database.execute("REPLACE INTO run VALUES ('progress', ?)", [json.dumps(vars(progress))])
+            database.executemany("REPLACE INTO run VALUES (?, ?)", kept)
 
     def _write_until_closed(self) -> None:
+        began = time.monotonic()
         while not self._closing:
-            self._wake.wait(COMMIT_EVERY)
+            # The time that a commit takes is part of the interval, so that a slow disk does not add to it.
+            self._wake.wait(max(0.01, began + COMMIT_EVERY - time.monotonic()))
             self._wake.clear()
+            began = time.monotonic()
             try:
                 self.commit()
             except Exception as error:

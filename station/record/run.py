@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...config.errors import InputError
-from .folder import has_runner
+from .folder import UNFINISHED, has_runner
 from .schema import (
     FORMAT_VERSION,
     HDF5,
@@ -106,12 +106,29 @@ class JournalRun(Run):
         self._database = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
 
     def progress(self) -> Progress:
-        progress = super().progress()
+        progress = self._shown_progress()
         if progress.state in LIVE_STATES and not has_runner(self.path):
             # Read again: the runner may just have ended it properly.
-            progress = super().progress()
+            progress = self._shown_progress()
             if progress.state in LIVE_STATES:
-                progress.state, progress.reason = "interrupted", "its runner is gone, and outputs may still be on"
+                left = "resume it to finish its file" if progress.reason else "outputs may still be on"
+                progress.state, progress.reason = "interrupted", f"its runner is gone; {left}"
+        return progress
+
+    def stored_progress(self) -> Progress:
+        """As its runner last wrote it, whatever has become of that."""
+        return super().progress()
+
+    def kept(self, key: str) -> Any:
+        """What was given to `Journal.keep`, or None."""
+        rows = self._query("SELECT json FROM run WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def _shown_progress(self) -> Progress:
+        progress = self.stored_progress()
+        # A script that waits for "finished" will open the file next.
+        if progress.state in ("finished", "stopped") and (self.path / UNFINISHED).exists():
+            progress.state, progress.reason = "running", f"the test is over, and {HDF5} is being written"
         return progress
 
     def devices(self) -> list[DeviceRecord]:

@@ -1,0 +1,54 @@
+"""`--detach`: the same command runs in a process of its own, and this one waits only until it is under way."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..safety.processes import COMMAND, start_apart
+from .terminal import EXIT_FAILED
+
+if TYPE_CHECKING:
+    from ..engine.session import Session
+
+_UNDER_WAY = b"\0"
+
+
+def detach(command: str, *arguments: str) -> int:
+    """Passes on what it has to say until then, and returns its exit status, or 0 once it is under way."""
+    child = start_apart(COMMAND, command, "--detached", *arguments, stderr=subprocess.PIPE)
+    assert child.stderr
+    said = bytearray()
+    with child.stderr as pipe:
+        while (byte := pipe.read(1)) not in (b"", _UNDER_WAY):
+            said += byte
+    sys.stderr.buffer.write(said)
+    sys.stderr.flush()
+    if byte == _UNDER_WAY:
+        return 0
+    return child.wait() if child.wait() in (0, 2) else EXIT_FAILED
+
+
+def report_when_under_way(session: "Session") -> None:
+    """That is once the instruments are taken over and `status` says so."""
+    stored = []
+
+    def duty() -> None:
+        if not stored:
+            stored.append(session.journal.ask_for_commit())
+        elif len(stored) == 1 and stored[0]() and session.control.ending is None:
+            stored.append(stored[0])
+            with contextlib.suppress(OSError):
+                sys.stderr.flush()
+                os.write(2, _UNDER_WAY)
+            mute([2])
+
+    session.duties.append(duty)
+
+
+def mute(descriptors: Iterable[int]) -> None:
+    for descriptor in descriptors:
+        with open(os.devnull, "wb") as nothing:
+            os.dup2(nothing.fileno(), descriptor)

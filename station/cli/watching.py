@@ -1,0 +1,112 @@
+"""`status`: a run's state in the terminal, once or until it ends."""
+
+import contextlib
+import time
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...config.errors import InputError
+from ...config.units import format_duration
+from .terminal import AsJson, RunPath, console, print_json, table
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from ..record.run import Run
+
+_WATCH_EVERY = 1.0
+_LAST_EVENTS = 5
+# A guard takes over well within this, so a run that stays interrupted longer has ended.
+_WAIT_FOR_GUARD = 5.0
+
+
+def status(
+    run: RunPath,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date until the run ends, or Ctrl-C.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show a run's state, and each device's."""
+    from ..record.run import open_run
+    from ..status import status_of
+
+    if watch and as_json:
+        raise InputError("--json prints one value, so it cannot go with --watch. Call status again for the next.")
+    with open_run(run) as opened:
+        if watch:
+            with contextlib.suppress(KeyboardInterrupt):
+                _watch(opened)
+        if as_json:
+            print_json(status_of(opened))
+        else:
+            console().print(_render(status_of(opened)), soft_wrap=False)
+
+
+def _watch(run: "Run") -> None:
+    """On a terminal, one screen that is redrawn. Elsewhere, a line for each event."""
+    from rich.live import Live
+
+    from ..record.schema import LIVE_STATES
+    from ..status import status_of
+
+    screen, seen, unattended = console(), 0, 0.0
+    recent: list[str] = []
+    with Live(console=screen, transient=True, auto_refresh=False) as live:
+        while True:
+            now = status_of(run)
+            news = [f"{format_duration(event.time):>10}  {event.message}" for event in run.events(seen)]
+            seen, recent = seen + len(news), (recent + news)[-_LAST_EVENTS:]
+            if screen.is_terminal:
+                live.update(_render(now, recent), refresh=True)
+            elif news:
+                screen.print("\n".join(news))
+            unattended = 0.0 if now["state"] in LIVE_STATES else unattended + _WATCH_EVERY
+            if unattended > (_WAIT_FOR_GUARD if now["state"] == "interrupted" else 0):
+                return
+            time.sleep(_WATCH_EVERY)
+
+
+def _render(status: dict[str, Any], recent: list[str] | None = None) -> "RenderableType":
+    from rich.console import Group
+    from rich.text import Text
+
+    devices = status["devices"]
+    marks = " (SIMULATED)" * status["simulated"]
+    counts = ", ".join(f"{count} {state}" for state, count in Counter(device["state"] for device in devices).items())
+    lines = [
+        Text(f"{status['name']}{marks}: {status['state']}{', ' * bool(status['reason'])}{status['reason']}", "bold"),
+        *(Text(f"NOT SAFE: {problem}", "bold red") for problem in status["unsafe"]),
+        Text(f"{format_duration(status['elapsed_s'])} since the start, {status['readings']:,} readings; {counts}"),
+    ]
+    remarks = [f'Cell "{cell}" is held: {", ".join(reasons)}' for cell, reasons in status["holds"].items()]
+    if status["silent"]:
+        remarks.append(f"Not answering: {', '.join(status['silent'])}")
+    if status["state"] not in ("finished", "stopped"):
+        lines += [Text(remark, "yellow") for remark in remarks]
+    if status["extension_s"]:
+        lines.append(Text(f"Extended by {format_duration(status['extension_s'])}"))
+    if recent:
+        lines += map(Text, ["", *recent])
+    return Group(*lines, Text(), _device_table(devices))
+
+
+def _device_table(devices: list[dict[str, Any]]) -> "RenderableType":
+    def life(device: dict[str, Any], end: str) -> str | None:
+        if device.get("lower_cycles") is not None:
+            return None if (cycles := device.get(f"{end}_cycles")) is None else f"{cycles:g} cycles"
+        return None if device[f"{end}_s"] is None else format_duration(device[f"{end}_s"])
+
+    def remark(device: dict[str, Any]) -> str:
+        uncertain = device["uncertain_s"] and f"{format_duration(device['uncertain_s'], 2)} uncertain"
+        results = [f"{key} = {value:.4g}" for key, value in device.get("results", {}).items()]
+        return "; ".join(filter(None, [device["warning"] or device["reason"], uncertain, *results]))
+
+    rows = [
+        (
+            *(device[key] for key in ("name", "cell", "socket", "state")),
+            *(life(device, "lower"), life(device, "upper"), device["readings"], remark(device)),
+        )
+        for device in devices
+    ]
+    return table(("Device", "Cell", "Socket", "State", "Last good", "First bad", "Readings", "Remark"), rows)

@@ -1,0 +1,92 @@
+"""A person's request, taken to a run's runner, or carried out here if it has none."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from filelock import BaseFileLock
+
+from ...config.errors import InputError
+from ..record.folder import UNFINISHED, FolderHeldError, lock_folder
+from ..record.run import open_run
+from ..record.schema import ENDED_STATES, HDF5, JOURNAL, TABLES, Event
+from .requests import Reply, Request, ask
+
+_ATTEMPTS = 5
+
+
+def folder_of(run: Path) -> Path:
+    folder = run.parent if run.name in (JOURNAL, HDF5) and run.is_file() else run
+    with open_run(run):
+        if not (folder / JOURNAL).is_file():
+            raise InputError(f"{run} has no journal, so it can be read but not changed. Give the run's folder.")
+    return folder
+
+
+def lock_or_ask(folder: Path, request: Request) -> Reply | BaseFileLock:
+    """The runner's reply, or the folder's lock if there is no runner. A guard may take over at any moment."""
+    for attempt in range(_ATTEMPTS, 0, -1):
+        if reply := ask(folder, request):
+            return reply
+        try:
+            return lock_folder(folder)
+        except FolderHeldError:
+            if attempt == 1:
+                raise
+    raise AssertionError
+
+
+def amend(folder: Path, request: Request) -> Reply:
+    """For a run that nobody is running. The caller holds its lock. No instrument is touched."""
+    from ..engine.clock import RealClock, to_tick
+    from ..engine.resume import StoredRun, open_session
+    from ..rack import real_rack
+    from ..record.hdf5 import finish_file
+    from .steering import Steering
+
+    run = StoredRun.read(folder)
+    state = run.progress.state
+    if request.kind == "note":
+        message = f"Note: {request.text}"
+        if request.id not in run.memory.get("requests", []):
+            run.amend([Event(to_tick(run.now()), "note", request.subject, message)])
+        problem = finish_file(folder) if state in (*ENDED_STATES, "interrupted") else None
+        return Reply("failed", f"The note is kept, but {problem}.") if problem else Reply("done", message)
+    if state in ENDED_STATES:
+        return Reply("refused", f"{folder} is {state} already.")
+    if request.kind == "pause":
+        return Reply(
+            "refused", f"{folder} is interrupted, so there is nothing to pause. To switch off, use wearout safe."
+        )
+    setup = run.setup()
+    session = open_session(run, setup, real_rack(setup.bench, setup.instruments, RealClock(run.now())))
+    control = session.control
+    try:
+        message, devices = Steering(session).carry_out(request)
+        # Its time stays that of the last runner's last word, which a resume goes by.
+        session.journal.set_progress(replace(run.progress, extension_s=control.extension, memory=control.memory))
+    finally:
+        session.journal.close()
+    if session.journal.failure:
+        return Reply("failed", f"The journal cannot be written: {session.journal.failure}.")
+    if session.biased(devices):
+        message += " NOT SAFE: nobody is running the run, so its output may be on until you resume or stop."
+        return Reply("failed", message)
+    return Reply("done", message)
+
+
+def repair_file(folder: Path) -> bool:
+    """Writes an ended run's `run.h5` again if it is missing, damaged or unfinished. The caller holds its lock."""
+    from ..record.finished import open_finished
+    from ..record.hdf5 import finish_file
+
+    try:
+        with open_finished(folder / HDF5) as file:
+            is_whole = file.progress().state in ENDED_STATES and not (folder / UNFINISHED).exists()
+            for table in TABLES:
+                for _ in file.blocks(table):
+                    pass
+    except (InputError, OSError, KeyError, ValueError):
+        is_whole = False
+    if not is_whole and (problem := finish_file(folder)):
+        raise InputError(f"{problem}.")
+    return not is_whole
