@@ -69,7 +69,7 @@ def accelerate(
         rows = [
             (
                 term.stress,
-                _law_text(term),
+                law_text(term),
                 *(describe_levels({term.stress: levels[term.stress]}) for levels in sides),
                 plain(factors[term.stress]),
             )
@@ -81,7 +81,7 @@ def accelerate(
     return answer(result, as_json, show, plot)
 
 
-def _law_text(term: "Term") -> str:
+def law_text(term: "Term") -> str:
     from ...analysis.laws import LAWS
 
     return f"{term.law}, {LAWS[term.law].symbol} = {term.coefficient:.6g} {term.unit}".strip()
@@ -123,7 +123,7 @@ def _solve(
         if len(points) > 1:
             print(f"Acceleration factor from the first life to the last: {plain(factor, 7)}\n")
         rows = [
-            ("; ".join(map(_law_text, law.terms)), *([Span(life, first.unit)] if life else []))
+            ("; ".join(map(law_text, law.terms)), *([Span(life, first.unit)] if life else []))
             for law, life in zip(solved, in_use, strict=True)
         ]
         print_table(("Law", "Life in the field")[: len(rows[0])], rows)
@@ -238,7 +238,7 @@ def _show_ramps(ramps: list["Ramp"], entries: list[dict[str, Any]], use: float |
     }
     known = {key: column for key, column in columns.items() if entries[0][key] is not None}
     rows = [
-        (_law_text(found.law.terms[0]), *(text(entry[key]) for key, (_, text) in known.items()))
+        (law_text(found.law.terms[0]), *(text(entry[key]) for key, (_, text) in known.items()))
         for found, entry in zip(ramps, entries, strict=True)
     ]
     print_table(("Law", *(heading for heading, _ in known.values())), rows)

@@ -1,0 +1,233 @@
+"""Each mechanism's equivalent test, its robustness indicator figure (RIF), and the verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ...config.errors import InputError, suggest
+from ...config.files import read_document
+from ...config.units import format_quantity
+from ..laws import Term, parse_model
+from ..lives import Lives
+from ..planning.acceleration import counts_cycles, levels_for
+from ..planning.spans import CYCLES, Span, plain
+from ..stresses import describe_levels, parse_level, same_stress
+from .file import Mechanism, Mission
+from .measured import Measured, measure
+from .profile import Equivalent, Profile, reduce_profile
+from .states import read_profile
+
+Route = Literal["standard", "extended", "to_failure"]
+ROUTES: dict[Route, str] = {
+    "standard": "the standard test",
+    "extended": "the extended test",
+    "to_failure": "the test to failure",
+}
+# A test that is exactly as long as needed must not lose by the last bit.
+_ENOUGH = 1 - 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """One mechanism. Lengths are at the test's levels, in the profile's unit."""
+
+    name: str
+    terms: list[Term]
+    test: dict[str, float]
+    profile: Profile
+    equivalent: Equivalent
+    lengths: dict[Route, float]
+    measured: Measured | None
+
+    @property
+    def rif(self) -> dict[Route, float]:
+        return {route: length / self.equivalent.time for route, length in self.lengths.items()}
+
+    @property
+    def decided_by(self) -> Route | None:
+        """What was measured decides, and so does a life that is too short. Else the first test that is long enough."""
+        rif = self.rif
+        if self.measured:
+            return "extended" if self.measured.estimate is None else "to_failure"
+        if rif.get("to_failure", 1) < _ENOUGH:
+            return "to_failure"
+        longest = max(rif, key=lambda route: rif[route], default=None)
+        return next((route for route in ROUTES if rif.get(route, 0) >= _ENOUGH), longest)
+
+    @property
+    def validated(self) -> bool | None:
+        return None if self.decided_by is None else self.rif[self.decided_by] >= _ENOUGH
+
+    @property
+    def sentence(self) -> str:
+        needed, route = Span(self.equivalent.time, self.profile.unit), self.decided_by
+        if route is None:
+            return f"{self.name}: the mission equals {needed} of test. No test is given to set against it."
+        shown = (
+            f"{Span(self.lengths[route], needed.unit)} against the {needed} needed (RIF {rif_text(self.rif[route])})"
+        )
+        if self.validated and not self.measured and route != "to_failure":
+            return f"{self.name}: validated by passing {ROUTES[route]}, {shown}."
+        source = ROUTES[route] if not self.measured else "the measured lives"
+        return f"{self.name}: {'validated' if self.validated else 'NOT validated'} by {source}, {shown}."
+
+    def levels_of(self, state: int) -> str:
+        return describe_levels({term.stress: float(self.profile.levels(term.stress)[state]) for term in self.terms})
+
+    def state_name(self, state: int) -> str:
+        return (self.profile.names[state] if self.profile.names else "") or self.levels_of(state)
+
+    def as_json(self) -> dict[str, Any]:
+        found = self.equivalent
+        return {
+            "name": self.name,
+            "model": {term.stress: term.law for term in self.terms},
+            "coefficients": {term.stress: term.coefficient for term in self.terms},
+            "test": self.test,
+            "time_unit": self.profile.unit,
+            "use_time": found.total,
+            "test_time": found.time,
+            "acceleration": found.acceleration,
+            "effective_stress": found.effective_stress,
+            "damage": found.damage.tolist(),
+            "test_time_if_independent": found.if_independent,
+            "test_time_if_averaged": found.if_averaged,
+            "measured_life": self.measured.estimate if self.measured else None,
+            "rif": self.rif,
+            "decided_by": self.decided_by,
+            "validated": self.validated,
+        }
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    mechanisms: list[Assessment]
+    notes: list[str]
+    """What each file was taken to be, and how measured lives were used."""
+    warnings: list[str]
+
+    @property
+    def validated(self) -> bool | None:
+        """None if no mechanism falls short, but one has no test."""
+        verdicts = [mechanism.validated for mechanism in self.mechanisms]
+        return False if False in verdicts else None if None in verdicts else True
+
+    @property
+    def sentence(self) -> str:
+        if self.validated:
+            return f"{self.name}: validated for every mechanism."
+        names = ", ".join(each.name for each in self.mechanisms if each.validated is self.validated)
+        return f"{self.name}: {'no verdict without a test' if self.validated is None else 'NOT validated'} for {names}."
+
+    def as_json(self) -> dict[str, Any]:
+        mechanisms = [mechanism.as_json() for mechanism in self.mechanisms]
+        shared = {"name": self.name, "validated": self.validated, "notes": self.notes, "warnings": self.warnings}
+        return shared | {"mechanisms": mechanisms}
+
+
+def rif_text(rif: float) -> str:
+    """A RIF that falls short must not be rounded up to 1."""
+    return plain(min(rif, 0.999) if rif < _ENOUGH else rif, 3)
+
+
+def judge_mission(path: str | PathLike[str], lives: Lives | None = None) -> Verdict:
+    """The verdict on a mission file. `lives` are set against the mechanism that the file names as `tested`."""
+    return judge(read_document(Path(path), Mission).require(), Path(path), lives)
+
+
+def judge(mission: Mission, file: Path | None, lives: Lives | None = None) -> Verdict:
+    """`file` is where the mission was read from, if it was."""
+    folder = file.parent if file else Path()
+    names = [mechanism.name for mechanism in mission.mechanisms]
+    if len(set(names)) < len(names):
+        raise InputError(f"{file}: two mechanisms have the same name. Rename one.")
+    tested = mission.tested or (names[0] if len(names) == 1 else None)
+    if tested not in names and (tested or lives is not None):
+        hint = suggest(tested or "", names)
+        raise InputError(f"{file}, tested: must name the mechanism that measured lives belong to. {hint}")
+    assessments, notes, warnings = [], [], []
+    for mechanism in mission.mechanisms:
+        try:
+            terms = parse_model(mechanism.model)
+            profile, said = _profile_of(mission, mechanism, terms, folder)
+            own = lives if mechanism.name == tested else None
+            found = _assess(mission, mechanism, terms, profile, own)
+        except InputError as error:
+            raise InputError(f'{file}, mechanism "{mechanism.name}": {error}' if file else str(error)) from None
+        assessments.append(found)
+        notes += [*said, *_on_lives(mission, found)]
+        doubts = [*_doubts(found), *(found.measured.warnings if found.measured else ())]
+        warnings += [f"{mechanism.name}: {doubt}" if len(names) > 1 else doubt for doubt in doubts]
+    # A column that one mechanism ignores may matter to another. One that all ignore was probably forgotten.
+    modelled = [term.stress for each in assessments for term in each.terms]
+    warnings += [
+        f"The profile's {stress} varies, but no law says how it acts, so it is left out."
+        for each in assessments
+        for stress, levels in each.profile.stresses.items()
+        if len(np.unique(levels)) > 1 and not any(same_stress(stress, other) for other in modelled)
+    ]
+    return Verdict(mission.name, assessments, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings)))
+
+
+def _profile_of(
+    mission: Mission, mechanism: Mechanism, terms: Sequence[Term], folder: Path
+) -> tuple[Profile, list[str]]:
+    whole_in_use = mechanism.use and mechanism.duration
+    if table := mechanism.profile or (None if whole_in_use else mission.profile):
+        profile, notes = read_profile(folder / table, mechanism.duration, CYCLES if counts_cycles(terms) else "h")
+    elif mechanism.duration and mechanism.use:
+        profile, notes = Profile.checked([mechanism.duration.value], {}, mechanism.duration.unit), []
+    else:
+        raise InputError("Give a profile, or the use levels with their duration.")
+    constant = {}
+    for stress, level in mechanism.use.items():
+        if not any(same_stress(stress, term.stress) for term in terms):
+            raise InputError(f"A use level is given for {stress}, but no law says how {stress} acts. Add one.")
+        if any(same_stress(stress, column) for column in [*profile.stresses, *constant]):
+            raise InputError(f"The profile has its own levels of {stress}, so give no use level for it.")
+        constant[stress] = np.full(len(profile.amounts), parse_level(stress, level))
+    return replace(profile, stresses=profile.stresses | constant), notes
+
+
+def _assess(
+    mission: Mission, mechanism: Mechanism, terms: list[Term], profile: Profile, lives: Lives | None
+) -> Assessment:
+    lengths: dict[Route, float] = {}
+    for route in ROUTES:
+        if length := getattr(mechanism, route):
+            if length.unit != profile.unit:
+                raise InputError(f"The profile counts in {profile.unit}, so {ROUTES[route]} cannot be {length}.")
+            lengths[route] = length.value
+    measured = None if lives is None else measure(mission, mechanism, terms, profile, lives)
+    if measured:
+        terms = measured.terms
+        lengths["extended" if measured.estimate is None else "to_failure"] = measured.length
+    equivalent = reduce_profile(profile, terms, mechanism.test, mechanism.tampered_shape)
+    if not max(lengths.values(), default=0) / equivalent.time < math.inf:
+        raise InputError("The mission does next to no damage. Check the levels and the laws' parameters.")
+    test = levels_for(terms, mechanism.test, "test")
+    return Assessment(mechanism.name, terms, test, profile, equivalent, lengths, measured)
+
+
+def _on_lives(mission: Mission, found: Assessment) -> list[str]:
+    if found.measured is None:
+        return []
+    if found.measured.estimate is None:
+        return [f"{found.name}: no part has failed, so the time that all have passed counts as an extended test."]
+    fraction, confidence = (format_quantity(share, "fraction") for share in (mission.fraction, mission.confidence))
+    return [
+        f"{found.name}: at the test's levels {fraction} fail in {Span(found.measured.estimate, found.profile.unit)}. "
+        f"The RIF uses the one-sided {confidence} likelihood-ratio bound on that."
+    ]
+
+
+def _doubts(found: Assessment) -> list[str]:
+    if found.equivalent.acceleration < _ENOUGH:
+        return ["The test is milder than the mission, so it has to last longer than the mission does."]
+    return []

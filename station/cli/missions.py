@@ -1,0 +1,155 @@
+"""The mission command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...config.errors import InputError
+from .fitting import parse_fraction
+from .paper import Laws, Plot, TestLevels, UseLevels, answer, levels_of, model_of, refuse_others, span_of
+from .terminal import AsJson, print_table
+
+if TYPE_CHECKING:
+    from ...analysis.mission.verdict import Assessment, Verdict
+
+_MOST_STATES = 12
+
+
+def mission(
+    profile: Annotated[
+        Path | None, typer.Argument(metavar="[PROFILE]", help="A mission file (.toml), or a table of states.")
+    ] = None,
+    model: Laws = None,
+    test: TestLevels = None,
+    use: UseLevels = None,
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of --use, or of a table of shares.")] = None,
+    standard: Annotated[str | None, typer.Option(metavar="TIME", help="The standard test, or in cycles.")] = None,
+    extended: Annotated[str | None, typer.Option(metavar="TIME", help="An extended test.")] = None,
+    to_failure: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The life found by testing to failure.")
+    ] = None,
+    tampered_shape: Annotated[float | None, typer.Option(help="β, to use the tampered failure rate.")] = None,
+    lives: Annotated[list[Path] | None, typer.Option(metavar="SOURCE", help="A run or a table to judge.")] = None,
+    time_unit: Annotated[str | None, typer.Option(help="Of a table of lives that does not say.")] = None,
+    fraction: Annotated[str | None, typer.Option(metavar="SHARE", help="Of --lives, that may fail; 1%.")] = None,
+    confidence: Annotated[str | None, typer.Option(metavar="SHARE", help="In that; 90% unless given.")] = None,
+    distribution: Annotated[str | None, typer.Option(help="Of --lives; weibull unless given.")] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn a mission profile into the equivalent test time, its RIF and a verdict.
+
+    \b
+      wearout mission mission.toml [--lives RUN]
+      wearout mission states.csv --model temperature=arrhenius:0.7 --test temperature=125C --standard 1000h
+    `wearout init automotive DIR` writes an example.
+    """
+    from ...analysis.mission.figures import mission_figure
+    from ...analysis.mission.file import Mechanism, Mission
+    from ...analysis.mission.verdict import judge
+    from ...config.files import read_document
+    from .rating import read_sources
+
+    spans = {"duration": duration, "standard": standard, "extended": extended, "to_failure": to_failure}
+    from_file = profile is not None and profile.suffix.lower() == ".toml"
+    if profile and from_file:
+        options = spans | {"model": model, "test": test, "use": use, "tampered_shape": tampered_shape}
+        refuse_others("with a mission file, which sets them", {_flag(key): value for key, value in options.items()})
+        asked = read_document(profile, Mission).require()
+    elif not model:
+        raise InputError("Give a mission file, or a profile with its --model and its --test levels. See --help.")
+    else:
+        lengths: dict[str, Any] = {key: span_of(_flag(key), text) for key, text in spans.items() if text is not None}
+        mechanism = Mechanism.model_construct(
+            name=", ".join(model),
+            model=model_of(model),
+            profile=str(profile) if profile else None,
+            use=levels_of("--use", use),
+            test=levels_of("--test", test),
+            tampered_shape=tampered_shape,
+            **lengths,
+        )
+        asked = Mission.model_construct(mechanisms=(mechanism,))
+
+    of_lives = {"fraction": fraction, "confidence": confidence, "distribution": distribution, "time_unit": time_unit}
+    if not lives:
+        refuse_others("without --lives", {_flag(key): value for key, value in of_lives.items()})
+    changes = {
+        "fraction": fraction and parse_fraction("--fraction", fraction),
+        "confidence": confidence and parse_fraction("--confidence", confidence),
+        "distribution": distribution and distribution.lower(),
+    }
+    asked = asked.model_copy(update={key: value for key, value in changes.items() if value})
+    sample = read_sources(lives, time_unit) if lives else None
+    verdict = judge(asked, profile if from_file else None, sample.lives if sample else None)
+    if sample:
+        verdict.notes.extend(sample.notes)
+        verdict.warnings.extend(sample.warnings)
+    answer(verdict.as_json(), as_json, lambda: _show(verdict), plot, lambda: mission_figure(verdict))
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _show(verdict: "Verdict") -> None:
+    for note in verdict.notes:
+        print(note)
+    for found in verdict.mechanisms:
+        _show_mechanism(found)
+    print()
+    for found in verdict.mechanisms:
+        print(found.sentence)
+    if len(verdict.mechanisms) > 1:
+        print(f"\n{verdict.sentence}")
+
+
+def _show_mechanism(found: "Assessment") -> None:
+    from ...analysis.mission.verdict import ROUTES, rif_text
+    from ...analysis.planning.spans import Span, plain
+    from ...analysis.stresses import describe_levels
+    from .accelerating import law_text
+
+    equivalent, unit, amounts = found.equivalent, found.profile.unit, found.profile.amounts
+    print(f"\n== {found.name} ==\n{'; '.join(f'{term.stress}: {law_text(term)}' for term in found.terms)}\n")
+    if len(amounts) > 1:
+        worst = sorted(range(len(amounts)), key=lambda state: -equivalent.damage[state])
+        rows = [
+            (
+                found.profile.names[state] if found.profile.names else state + 1,
+                found.levels_of(state),
+                Span(amounts[state], unit),
+                f"{100 * equivalent.damage[state]:.1f} %",
+            )
+            for state in sorted(worst[:_MOST_STATES])
+        ]
+        if rest := worst[_MOST_STATES:]:
+            share = f"{100 * equivalent.damage[rest].sum():.1f} %"
+            rows.append((f"{len(rest)} others", "", Span(amounts[rest].sum(), unit), share))
+        print_table(("State", "Levels", "Length", "Damage"), rows)
+        print()
+    effective = describe_levels({name: float(f"{level:.4g}") for name, level in equivalent.effective_stress.items()})
+    lines = [
+        ("Mission, at its effective stress", Span(equivalent.total, unit), effective),
+        (
+            "Equivalent test",
+            Span(equivalent.time, unit),
+            f"{describe_levels(found.test)}; acceleration factor {plain(equivalent.acceleration)}",
+        ),
+    ]
+    shortcuts = {"with the coupling ignored": equivalent.if_independent, "from the mean stress": equivalent.if_averaged}
+    for label, length in shortcuts.items():
+        if length is not None:
+            lines.append((f"  {label}", Span(length, unit), _cost(length, equivalent.time)))
+    for route, length in found.lengths.items():
+        lines.append((ROUTES[route][4:].capitalize(), Span(length, unit), f"RIF {rif_text(found.rif[route])}"))
+    print_table(("", "Length", ""), lines)
+
+
+def _cost(shortcut: float, right: float) -> str:
+    if abs(shortcut - right) < 0.005 * right:
+        return "the same"
+    if shortcut < right:
+        return f"{right / shortcut:.3g} times too short" if shortcut else "too short"
+    return f"{shortcut / right:.3g} times too long"
