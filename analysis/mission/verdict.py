@@ -3,24 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from ...config.errors import InputError, suggest
-from ...config.files import read_document
 from ...config.units import format_quantity
 from ..laws import Term, parse_model
 from ..lives import Lives
 from ..planning.acceleration import counts_cycles, levels_for
 from ..planning.spans import CYCLES, Span, plain
+from ..reading.hints import NO_HINTS, Hints
 from ..stresses import describe_levels, parse_level, same_stress
+from .conditions import Conditions
 from .file import Mechanism, Mission
 from .measured import Measured, measure
 from .profile import Equivalent, Profile, reduce_profile
-from .states import read_profile
+from .states import ProfileTable, read_profile
 
 Route = Literal["standard", "extended", "to_failure"]
 ROUTES: dict[Route, str] = {
@@ -136,12 +136,7 @@ def rif_text(rif: float) -> str:
     return plain(min(rif, 0.999) if rif < _ENOUGH else rif, 3)
 
 
-def judge_mission(path: str | PathLike[str], lives: Lives | None = None) -> Verdict:
-    """The verdict on a mission file. `lives` are set against the mechanism that the file names as `tested`."""
-    return judge(read_document(Path(path), Mission).require(), Path(path), lives)
-
-
-def judge(mission: Mission, file: Path | None, lives: Lives | None = None) -> Verdict:
+def judge(mission: Mission, file: Path | None, lives: Lives | None = None, hints: Hints = NO_HINTS) -> Verdict:
     """`file` is where the mission was read from, if it was."""
     folder = file.parent if file else Path()
     names = [mechanism.name for mechanism in mission.mechanisms]
@@ -155,9 +150,10 @@ def judge(mission: Mission, file: Path | None, lives: Lives | None = None) -> Ve
     for mechanism in mission.mechanisms:
         try:
             terms = parse_model(mechanism.model)
-            profile, said = _profile_of(mission, mechanism, terms, folder)
+            profile, conditions, said = _profile_of(mission, mechanism, terms, folder, hints)
+            in_units = mechanism.model_copy(update={"test": conditions.as_in_file(mechanism.test)})
             own = lives if mechanism.name == tested else None
-            found = _assess(mission, mechanism, terms, profile, own)
+            found = _assess(mission, in_units, terms, profile, own)
         except InputError as error:
             raise InputError(f'{file}, mechanism "{mechanism.name}": {error}' if file else str(error)) from None
         assessments.append(found)
@@ -176,23 +172,24 @@ def judge(mission: Mission, file: Path | None, lives: Lives | None = None) -> Ve
 
 
 def _profile_of(
-    mission: Mission, mechanism: Mechanism, terms: Sequence[Term], folder: Path
-) -> tuple[Profile, list[str]]:
-    whole_in_use = mechanism.use and mechanism.duration
-    if table := mechanism.profile or (None if whole_in_use else mission.profile):
-        profile, notes = read_profile(folder / table, mechanism.duration, CYCLES if counts_cycles(terms) else "h")
-    elif mechanism.duration and mechanism.use:
-        profile, notes = Profile.checked([mechanism.duration.value], {}, mechanism.duration.unit), []
+    mission: Mission, mechanism: Mechanism, terms: Sequence[Term], folder: Path, hints: Hints
+) -> ProfileTable:
+    duration, use = mechanism.duration, mechanism.use
+    is_whole = duration and all(any(same_stress(term.stress, stress) for stress in use) for term in terms)
+    if table := mechanism.profile or (None if is_whole else mission.profile):
+        found = read_profile(folder / table, duration, CYCLES if counts_cycles(terms) else "h", hints)
+    elif duration and use:
+        found = ProfileTable(Profile.checked([duration.value], {}, duration.unit), Conditions(), [])
     else:
         raise InputError("Give a profile, or the use levels with their duration.")
-    constant = {}
-    for stress, level in mechanism.use.items():
+    levels = dict(found.profile.stresses)
+    for stress, level in use.items():
         if not any(same_stress(stress, term.stress) for term in terms):
             raise InputError(f"A use level is given for {stress}, but no law says how {stress} acts. Add one.")
-        if any(same_stress(stress, column) for column in [*profile.stresses, *constant]):
+        if any(same_stress(stress, column) for column in levels):
             raise InputError(f"The profile has its own levels of {stress}, so give no use level for it.")
-        constant[stress] = np.full(len(profile.amounts), parse_level(stress, level))
-    return replace(profile, stresses=profile.stresses | constant), notes
+        levels[stress] = np.full(len(found.profile.amounts), parse_level(stress, level))
+    return found._replace(profile=replace(found.profile, stresses=levels))
 
 
 def _assess(

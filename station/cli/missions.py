@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...config.errors import InputError
+from .file_options import LIVES, print_notes, reads_files
 from .fitting import parse_fraction
 from .paper import Laws, Plot, TestLevels, UseLevels, answer, levels_of, model_of, refuse_others, span_of
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
     from ...analysis.mission.verdict import Assessment, Verdict
+    from ...analysis.reading.hints import Hints
 
 _MOST_STATES = 12
 
 
+@reads_files(*LIVES)
 def mission(
     profile: Annotated[
         Path | None, typer.Argument(metavar="[PROFILE]", help="A mission file (.toml), or a table of states.")
@@ -31,12 +34,13 @@ def mission(
     ] = None,
     tampered_shape: Annotated[float | None, typer.Option(help="β, to use the tampered failure rate.")] = None,
     lives: Annotated[list[Path] | None, typer.Option(metavar="SOURCE", help="A run or a table to judge.")] = None,
-    time_unit: Annotated[str | None, typer.Option(help="Of a table of lives that does not say.")] = None,
     fraction: Annotated[str | None, typer.Option(metavar="SHARE", help="Of --lives, that may fail; 1%.")] = None,
     confidence: Annotated[str | None, typer.Option(metavar="SHARE", help="In that; 90% unless given.")] = None,
     distribution: Annotated[str | None, typer.Option(help="Of --lives; weibull unless given.")] = None,
     plot: Plot = None,
     as_json: AsJson = False,
+    *,
+    hints: "Hints",
 ) -> None:
     """Turn a mission profile into the equivalent test time, its RIF and a verdict.
 
@@ -72,7 +76,7 @@ def mission(
         )
         asked = Mission.model_construct(mechanisms=(mechanism,))
 
-    of_lives = {"fraction": fraction, "confidence": confidence, "distribution": distribution, "time_unit": time_unit}
+    of_lives = {"fraction": fraction, "confidence": confidence, "distribution": distribution}
     if not lives:
         refuse_others("without --lives", {_flag(key): value for key, value in of_lives.items()})
     changes = {
@@ -81,11 +85,12 @@ def mission(
         "distribution": distribution and distribution.lower(),
     }
     asked = asked.model_copy(update={key: value for key, value in changes.items() if value})
-    sample = read_sources(lives, time_unit) if lives else None
-    verdict = judge(asked, profile if from_file else None, sample.lives if sample else None)
+    sample = read_sources(lives, hints) if lives else None
+    verdict = judge(asked, profile if from_file else None, sample.lives if sample else None, hints)
     if sample:
         verdict.notes.extend(sample.notes)
         verdict.warnings.extend(sample.warnings)
+    print_notes(verdict.notes, as_json)
     answer(verdict.as_json(), as_json, lambda: _show(verdict), plot, lambda: mission_figure(verdict))
 
 
@@ -94,8 +99,6 @@ def _flag(key: str) -> str:
 
 
 def _show(verdict: "Verdict") -> None:
-    for note in verdict.notes:
-        print(note)
     for found in verdict.mechanisms:
         _show_mechanism(found)
     print()

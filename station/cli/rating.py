@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...config.errors import InputError
+from .file_options import LIVES, print_notes, reads_files
 from .fitting import parse_fraction
 from .paper import (
     Confidence,
@@ -26,17 +27,17 @@ from .paper import (
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
-    from ...analysis.lives import Lives
     from ...analysis.planning.rates import Rate
+    from ...analysis.reading.tables import Hints, LifeTable
 
 
+@reads_files(*LIVES)
 def rate(
     sources: Annotated[list[Path] | None, typer.Argument(metavar="[SOURCE...]", help="Runs, or one table.")] = None,
     failures: Annotated[int | None, typer.Option(help="The parts that failed.")] = None,
     device_hours: Annotated[float | None, typer.Option(help="The hours on test, summed over all parts.")] = None,
     samples: Annotated[int | None, typer.Option(help="The parts on test, with --duration.")] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the test, with --samples.")] = None,
-    time_unit: Annotated[str | None, typer.Option(help="Of a table that does not say, such as h.")] = None,
     acceleration: Annotated[float | None, typer.Option(help="Hours in the field for each hour of test.")] = None,
     model: Laws = None,
     use: UseLevels = None,
@@ -46,6 +47,8 @@ def rate(
     until_failure: Annotated[bool, typer.Option("--until-failure", help="The test ended at a failure.")] = False,
     plot: Plot = None,
     as_json: AsJson = False,
+    *,
+    hints: "Hints",
 ) -> None:
     """Give a constant failure rate, in FIT and as an MTTF, with bounds.
 
@@ -71,8 +74,11 @@ def rate(
     if sources:
         counts = {"--failures": failures, "--device-hours": device_hours, "--samples": samples, "--duration": duration}
         refuse_others("with lives, which set them", counts)
-        lives, warnings = read_sources(sources, time_unit)
-        lives = in_hours(lives)
+        table = read_sources(sources, hints)
+        print_notes(table.notes, as_json)
+        lives, warnings = in_hours(table.lives), table.warnings
+        laws = {table.column(name): law for name, law in laws.items()}
+        field = {table.column(name): table.level(name, level) for name, level in field.items()}
         unit = lives.time_unit
         factors, pooled = field_factors(lives, laws, field, bench)
         warnings += pooled
@@ -86,7 +92,7 @@ def rate(
         if laws and not np.ptp(factors):
             factor = float(factors[0])
     else:
-        refuse_others("without a table", {"--time-unit": time_unit})
+        refuse_others("without a table", {"--time-unit": hints.time_unit})
         if failures is None or (device_hours is None) == (samples is None) or (samples is None) != (duration is None):
             raise InputError(
                 "Give a run or a table, or --failures with --device-hours or with --samples and --duration."
@@ -129,21 +135,22 @@ def _sides(asked: int | None, failures: float, confidence: float) -> int:
     return 2 if failures or confidence < 0.5 else 1
 
 
-def read_sources(sources: Sequence[Path], time_unit: str | None = None) -> tuple["Lives", list[str]]:
+def read_sources(sources: Sequence[Path], hints: "Hints") -> "LifeTable":
     """The lives of runs or of one table, with what is to be said of them."""
-    from ...analysis.reading.tables import read_lives
+    from ...analysis.reading.tables import LifeTable, read_life_table
     from ..record.run import is_run, open_run
     from ..results import lives_of, warnings_of
 
     if all(map(is_run, sources)):
-        refuse_others("with a run", {"--time-unit": time_unit})
         with ExitStack() as stack:
             runs = [stack.enter_context(open_run(source)) for source in sources]
-            return lives_of(runs), [warning for run in runs for warning in warnings_of(run)]
-    if len(sources) > 1:
+            notes = [f"{run.path} is a rehearsal on simulated devices." for run in runs if run.info.simulated]
+            found = LifeTable(lives_of(runs), notes, [warning for run in runs for warning in warnings_of(run)])
+    elif len(sources) > 1:
         raise InputError("Give runs, or one table of lives.")
-    lives = read_lives(sources[0])
-    return replace(lives, time_unit=lives.time_unit or time_unit), []
+    else:
+        found = read_life_table(sources[0], hints)
+    return found
 
 
 def _show(found: "Rate", unit: str | None, accelerated: bool, factor: float | None) -> None:
