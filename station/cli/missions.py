@@ -66,7 +66,7 @@ def mission(
     else:
         lengths: dict[str, Any] = {key: span_of(_flag(key), text) for key, text in spans.items() if text is not None}
         mechanism = Mechanism.model_construct(
-            name=", ".join(model),
+            name="Mission profile",
             model=model_of(model),
             profile=str(profile) if profile else None,
             use=levels_of("--use", use),
