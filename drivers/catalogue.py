@@ -6,7 +6,8 @@ from importlib import import_module
 from .roles import InstrumentModel
 
 _FAMILIES = (
-    *("keithley2400", "keithley2450", "keithley2600", "keithley_switches", "keysight34972"),
+    *("keithley2400", "keithley2450", "keithley2600", "keysight_b2900", "keithley6487"),
+    *("keithley_switches", "keysight34972"),
     *("watlow_f4", "watlow_f4t", "eurotherm", "espec", "weiss", "modbus_oven"),
 )
 

@@ -7,8 +7,8 @@ from typing import ClassVar
 from ..config.instrument import Instrument as InstrumentSettings
 from .link import TextLink
 from .replies import BOOLEAN
-from .roles import InstrumentModel, Reading, SourceLimits, Stress
-from .smu import ScpiSmu, scpi_functions
+from .roles import Identity, InstrumentModel, Reading, SourceLimits, Stress
+from .smu import ScpiSmu, scpi_functions, usable_range
 from .transport import Port
 
 _ELEMENT = r"([+-]\d\.\d{6}E[+-]\d\d)"
@@ -24,6 +24,7 @@ class Keithley2400(ScpiSmu):
     def __init__(self, model: InstrumentModel, port: Port, settings: InstrumentSettings) -> None:
         super().__init__(model, TextLink(port, "CR" if settings.location.medium == "serial" else "LF"), settings)
         self._seen_on = -math.inf
+        self._interlock: str | None = None
 
     def read(self) -> Reading | None:
         # :READ? with the output off gives error 803 and no reply, and some units then need a restart.
@@ -33,30 +34,41 @@ class Keithley2400(ScpiSmu):
         volts, amps, status = map(float, self._link.query(":READ?", _READING).groups())
         return self._reading(volts, amps, bool(int(status) & _REAL_OR_RANGE_COMPLIANCE))
 
+    def identify(self) -> Identity:
+        # It may have been restarted meanwhile, which disables the interlock.
+        self._interlock = None
+        return super().identify()
+
     def interlock_closed(self) -> bool:
-        # Older firmware calls it interlock and newer output enable. An unknown query would get no reply, so each
-        # is tried as a command first.
-        for node in (":OUTP:ENAB", ":OUTP:INT"):
-            self._drain_errors()
-            self._link.write(f"{node}:STAT ON")
+        self._interlock = self._interlock or self._enable_interlock()
+        return bool(self._interlock) and self._link.query(f"{self._interlock}:TRIP?", BOOLEAN)[1] == "1"
+
+    def _enable_interlock(self) -> str | None:
+        """Returns its name, which differs by firmware. An unknown query would get no reply, so a command is tried."""
+        self._drain_errors()
+        for name, command in ((":OUTP:INT", ":OUTP:INT:STAT ON"), (":OUTP:ENAB", ":OUTP:ENAB ON")):
+            self._link.write(command)
             if not self._drain_errors():
-                return self._link.query(f"{node}:TRIP?", BOOLEAN)[1] == "1"
-        return False
+                return name
+        return None
 
     def _set_up(self, stress: Stress) -> None:
         forced, measured = scpi_functions(stress)
         self._reset()
         write = self._link.write
         write(f":SENS:RES:MODE MAN;:SOUR:FUNC {forced};:SOUR:{forced}:MODE FIX;:SOUR:{forced}:RANG:AUTO 1")
-        # A quantity that is forced but not measured would be reported as its set point, even in compliance.
-        write(":SENS:FUNC:CONC ON;:SENS:FUNC:ON 'VOLT','CURR';:FORM:ELEM VOLT,CURR,STAT")
-        write(f":TRIG:COUN 1;:SOUR:CLE:AUTO OFF;:OUTP:SMOD NORM;:SYST:RSEN {int(stress.four_wire)}")
+        write(f":SOUR:CLE:AUTO OFF;:OUTP:SMOD NORM;:SYST:RSEN {int(stress.four_wire)}")
         write(f":SENS:{measured}:NPLC {stress.nplc:g};:SENS:{measured}:RANG:AUTO 1")
         self._set_level(stress)
-        if stress.range:
-            write(f":SENS:{measured}:RANG {stress.range:.6e}")
+        if fixed := usable_range(stress):
+            write(f":SENS:{measured}:RANG {fixed:.6e}")
         if self._settings.interlock:
-            self.interlock_closed()
+            self._verify(stress)
+            self._interlock = self._enable_interlock()
+
+    def _fix_reply_layout(self) -> None:
+        # A quantity that is forced but not measured would be reported as its set point, even in compliance.
+        self._link.write(":SENS:FUNC:CONC ON;:SENS:FUNC:ON 'VOLT','CURR';:FORM:ELEM VOLT,CURR,STAT;:TRIG:COUN 1")
 
     def _switch(self, on: bool) -> None:
         self._seen_on = -math.inf

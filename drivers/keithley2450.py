@@ -8,10 +8,10 @@ from .errors import WrongInstrumentError
 from .link import TextLink
 from .replies import BOOLEAN, NUMBER
 from .roles import Identity, InstrumentModel, Reading, SourceLimits, Stress
-from .smu import ScpiSmu, scpi_functions
+from .smu import ScpiSmu, scpi_functions, usable_range
 from .transport import Port
 
-_ELEMENT = r"([+-]?\d\.\d+[Ee][+-]\d\d)"
+_ELEMENT = r"([+-]?\d(?:\.\d+)?[Ee][+-]\d{2,3}|[+-]?\d+(?:\.\d+)?)"
 _READING = re.compile(f"{_ELEMENT}, ?{_ELEMENT}, ?{NUMBER}")
 _LANGUAGE = re.compile(r"SCPI\d*|TSP")
 _LIMITED, _OUTPUT_ON = 32, 128
@@ -49,12 +49,13 @@ class Keithley2450(ScpiSmu):
         write(f':SOUR:FUNC {forced};:SENS:FUNC "{measured}";:SOUR:{forced}:READ:BACK ON;:SOUR:{forced}:RANG:AUTO 1')
         write(f":SENS:{measured}:NPLC {stress.nplc:g};:SENS:{measured}:RSEN {int(stress.four_wire)}")
         # The range goes first, because changing it can move the limit.
-        write(f":SENS:{measured}:RANG {stress.range:.6e}" if stress.range else f":SENS:{measured}:RANG:AUTO 1")
+        fixed = usable_range(stress)
+        write(f":SENS:{measured}:RANG {fixed:.6e}" if fixed else f":SENS:{measured}:RANG:AUTO 1")
         self._set_level(stress)
 
 
 def _model(number: str, least_limit: float, floor: float, *envelope: tuple[float, float]) -> InstrumentModel:
-    limits = SourceLimits(envelope, least_limit, 0.02, nplc=(0.01, 10), noise_floor=floor)
+    limits = SourceLimits(envelope, least_limit, 0.02, nplc=(0.01, 10), noise_floor=floor, interlock_above=21)
     return InstrumentModel(f"keithley-{number}", "smu", Keithley2450, source=limits, overhead=0.05)
 
 

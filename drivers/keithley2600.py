@@ -3,7 +3,7 @@
 import re
 
 from ..config.instrument import Instrument as InstrumentSettings
-from .errors import WrongInstrumentError, try_all
+from .errors import LinkError, WrongInstrumentError, try_all
 from .link import TextLink
 from .replies import NUMBER, ONE_NUMBER, identify
 from .roles import Identity, InstrumentModel, Output, Reading, SourceLimits, Stress
@@ -34,13 +34,21 @@ class Keithley2600:
         if self._nodes and self._link.query("print(tsplink.state)", _WORD)[0] != "online":
             self._link.query("print(tsplink.reset())", ONE_NUMBER)
         for node in sorted(self._nodes):
-            found = self._link.query(f"print(node[{node}] and node[{node}].model)", _WORD)[0]
-            if found.upper() != self._model.number:
+            if (found := self._model_of(node)) != self._model.number:
                 raise WrongInstrumentError(
-                    f"{self._link.label} has {'nothing' if found == 'nil' else 'a ' + found} as TSP-Link node {node}. "
+                    f"{self._link.label} has {'a ' + found if found else 'nothing'} as TSP-Link node {node}. "
                     f"It must be a {self._model.number}: check the cable and the node numbers."
                 )
         return identity
+
+    def _model_of(self, node: int) -> str | None:
+        try:
+            found = self._link.query(f"print(node[{node}].model)", _WORD)[0]
+        except LinkError:
+            # A node that is not there is an error, and gets no reply. This raises if the link itself is lost.
+            identify(self._link, self._model)
+            return None
+        return None if found == "nil" else found.upper()
 
     def channel(self, name: str) -> Channel:
         name = name or "a"
@@ -50,7 +58,7 @@ class Keithley2600:
             if node:
                 self._nodes.add(number := int(node.removeprefix("node")))
                 prefix = f"node[{number}]."
-            self._channels[name] = _Channel(self._link, self._settings, name, prefix, letter)
+            self._channels[name] = _Channel(self._model, self._link, self._settings, name, prefix, letter)
         return self._channels[name]
 
     def make_safe(self) -> None:
@@ -58,8 +66,10 @@ class Keithley2600:
 
 
 class _Channel(Channel):
-    def __init__(self, link: TextLink, settings: InstrumentSettings, name: str, node: str, letter: str) -> None:
-        super().__init__(link, settings, name)
+    def __init__(
+        self, model: InstrumentModel, link: TextLink, settings: InstrumentSettings, name: str, node: str, letter: str
+    ) -> None:
+        super().__init__(model, link, settings, name)
         self._node = node
         self._smu = smu = f"{node}smu{letter}"
         self._read = f"print({smu}.source.output, {smu}.source.compliance, {smu}.measure.iv())"
@@ -85,7 +95,6 @@ class _Channel(Channel):
         function, measured = ("DCVOLTS", "i") if stress.forces == "voltage" else ("DCAMPS", "v")
         # Not reset(), which would switch off every channel of every node.
         write(f"{smu}.reset()")
-        write("format.asciiprecision = 6")
         write("localnode.showerrors = 0")
         write(f"{smu}.source.func = {smu}.OUTPUT_{function}")
         write(f"{smu}.sense = {smu}.SENSE_{'REMOTE' if stress.four_wire else 'LOCAL'}")
@@ -93,8 +102,11 @@ class _Channel(Channel):
         if stress.range:
             write(f"{smu}.measure.range{measured} = {stress.range:.6e}")
         if self._settings.interlock:
-            write(f"{smu}.source.outputenableaction = {smu}.OE_OUTPUT_OFF")
+            write(f"{smu}.source.outputenableaction = 1")
         self._set_level(stress)
+
+    def _fix_reply_layout(self) -> None:
+        self._link.write("format.asciiprecision = 6")
 
     def _set_level(self, stress: Stress) -> None:
         forced, limited = ("v", "i") if stress.forces == "voltage" else ("i", "v")

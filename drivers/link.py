@@ -102,6 +102,9 @@ class TextLink(Link):
 
     def query(self, question: str, answer: re.Pattern[str]) -> re.Match[str]:
         """Ask, and accept only an answer that matches in full."""
+        # Readings all look alike, so after one reply too many each would be taken for the next device's.
+        if self._unread and self._in_step and not self._skipped.issuperset(self._unread.split("\n")[:-1]):
+            self.fail(f"sent {self._unread.strip()[:80]!r} unasked.")
         self.write(question)
         try:
             line = self._receive()

@@ -15,27 +15,33 @@ from .roles import Identity, InstrumentModel, Output, Reading, Stress
 class Channel(ABC):
     """A `Source`, given the commands of one model."""
 
-    def __init__(self, link: TextLink, settings: InstrumentSettings, name: str = "") -> None:
-        self._link, self._settings = link, settings
+    def __init__(self, model: InstrumentModel, link: TextLink, settings: InstrumentSettings, name: str = "") -> None:
+        self._model, self._link, self._settings = model, link, settings
         self._label = f"{link.label}, channel {name}," if name else link.label
         self._stress = Stress("voltage", 0.0, math.inf)
 
     def apply(self, stress: Stress) -> None:
         self._drain_errors()
+        self._check(stress)
         self._set_up(stress)
+        self._fix_reply_layout()
         self._stress = stress
         self._verify(stress)
+        self._require_interlock(stress)
         self._switch(True)
         if (errors := self._drain_errors()) or not self._is_on():
             self._switch(False)
             raise RefusedError(f"{self._label} did not switch on: {'; '.join(errors) or 'is its interlock open?'}")
 
     def adjust(self, stress: Stress) -> None:
+        self._check(stress)
+        self._fix_reply_layout()
         found = self.look()
         if found.forces != stress.forces:
             raise RefusedError(f"{self._label} forces a {found.forces}, and cannot change that while it is on.")
         self._stress = stress
         if not found.is_set_to(stress):
+            self._require_interlock(stress)
             self._drain_errors()
             self._set_level(stress)
             self._verify(stress)
@@ -48,6 +54,19 @@ class Channel(ABC):
     def off_unconfirmed(self) -> None:
         with self._link.blindly():
             self._switch(False)
+
+    def _check(self, stress: Stress) -> None:
+        limits = self._model.source
+        assert limits
+        volts, amps = _volts_and_amps(stress)
+        if not any(volts <= most_volts and amps <= most_amps for most_volts, most_amps in limits.envelope):
+            raise RefusedError(f"{self._label} cannot give {volts:g} V with {amps:g} A.")
+
+    def _require_interlock(self, stress: Stress) -> None:
+        # With it open, some models hold the voltage back without a word, and the test would run at the wrong stress.
+        above = self._model.source and self._model.source.interlock_above
+        if above and _volts_and_amps(stress)[0] > above and not self.interlock_closed():
+            raise RefusedError(f"{self._label} needs its interlock closed above {above:g} V, and it is open.")
 
     def _verify(self, stress: Stress) -> None:
         # A refused setting only queues an error, and leaves the old value in force.
@@ -83,6 +102,9 @@ class Channel(ABC):
     def _set_up(self, stress: Stress) -> None:
         """Reset the channel, which leaves it off, and set everything."""
 
+    def _fix_reply_layout(self) -> None:  # noqa: B027
+        """Make a reading come in the layout that `read` expects, without touching the output."""
+
     @abstractmethod
     def _set_level(self, stress: Stress) -> None:
         """Set the compliance, and then the level."""
@@ -104,10 +126,6 @@ class ScpiSmu(Channel):
     _FUNCTION = re.compile(r"(VOLT|CURR)\w*|MEM\w*")
     _LIMIT: ClassVar[dict[str, str]]
 
-    def __init__(self, model: InstrumentModel, link: TextLink, settings: InstrumentSettings) -> None:
-        super().__init__(link, settings)
-        self._model = model
-
     def identify(self) -> Identity:
         return identify(self._link, self._model)
 
@@ -122,7 +140,7 @@ class ScpiSmu(Channel):
         forced = self._link.query(":SOUR:FUNC?", self._FUNCTION)[1] or "VOLT"
         level = float(self._link.query(f":SOUR:{forced}?", ONE_NUMBER)[1])
         limit = float(self._link.query(f"{self._LIMIT[forced]}?", ONE_NUMBER)[1])
-        return Output(on, "voltage" if forced == "VOLT" else "current", level, limit)
+        return Output(on, "voltage" if forced == "VOLT" else "current", level, abs(limit))
 
     def _reset(self) -> None:
         # A reset selects the front terminals, whichever the devices are wired to.
@@ -147,3 +165,13 @@ class ScpiSmu(Channel):
 def scpi_functions(stress: Stress) -> tuple[str, str]:
     """The keywords of the forced and of the measured quantity."""
     return ("VOLT", "CURR") if stress.forces == "voltage" else ("CURR", "VOLT")
+
+
+def usable_range(stress: Stress) -> float | None:
+    """No reading exceeds the compliance, and these models refuse a range that is much wider."""
+    return stress.range and min(stress.range, stress.compliance)
+
+
+def _volts_and_amps(stress: Stress) -> tuple[float, float]:
+    level, limit = abs(stress.level), stress.compliance
+    return (level, limit) if stress.forces == "voltage" else (limit, level)

@@ -27,7 +27,7 @@ class Keithley2400(ScpiSmu):
         super().__init__(surroundings, _HARDWARE[surroundings.number])
         if surroundings.on_serial_line:
             self.terminator = {"LF": "\n", "CRLF": "\r\n"}.get(surroundings.settings.terminator or "", "\r")
-        self._defaults |= {"elements": _ELEMENTS, "functions": frozenset({"CURR:DC"})}
+        self._defaults |= {"elements": _ELEMENTS, "functions": frozenset({"CURR:DC"}), "acquired": None}
         self._declare_measurement()
         self._declare_the_rest()
         self.reset()
@@ -46,10 +46,13 @@ class Keithley2400(ScpiSmu):
             command(f":MEASure:{function}?", partial(self._measure, function.partition("[")[0]))
         command(":MEASure?", self._measure)
         command(":READ?", self._read)
+        command(":INITiate[:IMMediate]", lambda: state.update(acquired=self._read()))
+        command(":FETCh?", self._fetch)
         command(":FORMat:ELEMents[:SENSe]", self._set_elements)
         command(":FORMat:ELEMents[:SENSe]?", lambda: ",".join(state["elements"]))
         command("[:SENSe]:FUNCtion[:ON]", self._enable)
         command("[:SENSe]:FUNCtion[:ON]:ALL", lambda: self._enable(*_MEASURING_BITS))
+        command("[:SENSe]:FUNCtion:OFF", self._disable)
         command("[:SENSe]:FUNCtion:OFF:ALL", lambda: state.update(functions=frozenset()))
         command(
             "[:SENSe]:FUNCtion[:ON]?", lambda: ",".join(f'"{f}"' for f in _MEASURING_BITS if f in state["functions"])
@@ -68,8 +71,11 @@ class Keithley2400(ScpiSmu):
         setting(":SOURce:DELay", "delay", 0.001, within(0, 9999.999), "{:.5f}".format)
         setting(":SOURce:DELay:AUTO", "auto_delay", True, boolean, show_flag)
         setting(":OUTPut:SMODe", "off_state", "NORM", one_of("HIMPedance", "NORMal", "ZERO", "GUARd"))
-        setting(":OUTPut:ENABle[:STATe]", "interlock", False, boolean, show_flag)
-        self.command(":OUTPut:ENABle:TRIPped?", lambda: show_flag(not self.interlock_open))
+        # Older firmware has the first name and newer the second. This one takes both.
+        for line in (":OUTPut:INTerlock", ":OUTPut:ENABle"):
+            setting(f"{line}[:STATe]", "interlock", False, boolean, show_flag)
+            self.command(f"{line}:TRIPped?", lambda: show_flag(not self.interlock_open))
+        setting(":FORMat[:DATA]", "format", "ASC", one_of("ASCii"))
         setting("[:SENSe]:AVERage[:STATe]", "filter", False, boolean, show_flag)
         setting("[:SENSe]:AVERage:TCONtrol", "filter_type", "REP", one_of("REPeat", "MOVing"))
         setting("[:SENSe]:AVERage:COUNt", "filter_count", 10, lambda text: int(within(1, 100)(text)))
@@ -93,6 +99,9 @@ class Keithley2400(ScpiSmu):
         kept = self.state["functions"] if self.state["concurrent"] else frozenset()
         self.state["functions"] = kept | {_function(name) for name in (first, *more)}
 
+    def _disable(self, first: str, *more: str) -> None:
+        self.state["functions"] -= {_function(name) for name in (first, *more)}
+
     def _configure(self, function: str) -> None:
         """The trap: this puts the function's settings back to their defaults, and switches on."""
         name = _function(function)
@@ -108,9 +117,29 @@ class Keithley2400(ScpiSmu):
         return self._read()
 
     def _read(self) -> str:
-        if not self.state["on"]:
+        state = self.state
+        if state["auto_off"]:
+            state["on"] = self._parse_output("ON")
+            self._settings_changed()
+        if not state["on"]:
             raise CommandError(803, "Not permitted with OUTPUT off")
-        return ",".join([self._one_reading() for _ in range(self.state["count"])])
+        readings = state["acquired"] = ",".join([self._one_reading() for _ in range(state["count"])])
+        if state["auto_off"]:
+            self.press_output_key()
+        return readings
+
+    def _fetch(self) -> str:
+        if self.state["acquired"] is None:
+            raise CommandError(-230, "Data corrupt or stale")
+        return str(self.state["acquired"])
+
+    def _check_power(self, change: dict[str, float]) -> None:
+        state, limited = self.state, self.limited
+        if "RES" in state["functions"] and state["ohms_mode"] == "AUTO" and f"{state['forced']}.level" in change:
+            raise CommandError(825, "Invalid with auto-ohms on")
+        if not state[f"{limited}.auto"] and change.get(f"{limited}.limit", 1e9) < 1e-3 * state[f"{limited}.range"]:
+            raise CommandError(822, "Too small for sense range")
+        super()._check_power(change)
 
     def _one_reading(self) -> str:
         state, limited = self.state, self.limited

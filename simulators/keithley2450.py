@@ -35,7 +35,10 @@ class Keithley2450(ScpiSmu):
         self.command(":MEASure?", self._read)
         self.command(":OUTPut:INTerlock:TRIPped?", lambda: show_flag(not self.interlock_open))
         self.command(":SYSTem:CLEar", self.errors.clear)
-        self.accept(":STATus:CLEar", ":TRACe:CLEar")
+        self.command("*LANG", self._choose_language)
+        self.accept(":STATus:CLEar", ":TRACe:CLEar", "[:SENSe]:AZERo:ONCE")
+        if surroundings.number == "2470":
+            self.setting(":SYSTem:BREakdown:PROTection", "breakdown_protection", "OFF", one_of("AUTO", "ON", "OFF"))
         self._declare_source("VOLT", "ILIMit", "CURR", 1.05e-4)
         self._declare_source("CURR", "VLIMit", "VOLT", 7.35 if surroundings.number == "2460" else 21.0)
         for quantity in _FUNCTIONS:
@@ -73,6 +76,14 @@ class Keithley2450(ScpiSmu):
         setting(f"{sense}:AVERage[:STATe]", f"{quantity}.filter", False, boolean, show_flag)
         setting(f"{sense}:AVERage:TCONtrol", f"{quantity}.filter_type", "REP", one_of("REPeat", "MOVing"))
         setting(f"{sense}:AVERage:COUNt", f"{quantity}.filter_count", 10, lambda text: int(within(1, 100)(text)))
+
+    def _choose_language(self, text: str) -> None:
+        """It would take effect after a restart. The other command sets are not simulated."""
+        if text.upper() not in ("SCPI", "TSP", "SCPI2400"):
+            raise CommandError(-224, "Illegal parameter value")
+
+    def _show_range(self, size: float) -> str:
+        return self._show_number(min(size, 1000))
 
     def _identity(self) -> str:
         return f"KEITHLEY INSTRUMENTS,MODEL {self.surroundings.number},{self.surroundings.serial_number},1.7.12b"
@@ -116,6 +127,8 @@ class Keithley2450(ScpiSmu):
 
     def _parse_limit(self, quantity: str, text: str) -> float:
         limit = super()._parse_limit(quantity, text)
+        if quantity == "VOLT" and limit < 0.02:
+            raise CommandError(-222, "Parameter data out of range")
         if not self.state[f"{quantity}.auto"] and limit < 0.106 * self.state[f"{quantity}.range"]:
             raise CommandError(-222, "Parameter data out of range")
         return limit

@@ -38,7 +38,9 @@ class Keithley2600(TspInstrument):
         self.constants |= {"display.SMUA": 0, "display.SMUB": 1, "display.SMUA_SMUB": 2, "display.USER": 3}
         for name in ("display.clear", "display.settext", "display.sendkey", "beeper.beep"):
             self.functions[name] = lambda *arguments: None
-        self.functions["tsplink.reset"] = self._reset_link
+        self.constants["tsplink.node"] = 1
+        if surroundings.number[3] != "4":
+            self.functions["tsplink.reset"] = self._reset_link
 
     def output(self, channel: str) -> OutputStage:
         return self._smu(channel).stage
@@ -73,7 +75,7 @@ class Keithley2600(TspInstrument):
 
     def _smu(self, channel: str) -> "_Smu":
         node, _, letter = (channel or "a").rpartition(".")
-        prefix = f"node[{node.removeprefix('node')}]." if node else ""
+        prefix = f"node[{node.removeprefix('node')}]." if node not in ("", "node1") else ""
         if prefix not in self._nodes:
             self._nodes.add(prefix)
             self.constants[f"{prefix}model"] = self.surroundings.number
@@ -110,6 +112,9 @@ class _Smu:
         self._owner = owner
         self._hardware = hardware = _HARDWARE[surroundings.number[:3]]
         self._ranges = {"v": hardware.voltage_ranges, "i": hardware.current_ranges}
+        self._largest_current_limit = 1.5 if surroundings.number.startswith("263") else 3.0
+        if surroundings.number == "2634B":
+            self._ranges["i"] = hardware.current_ranges[1:]
         self._high_voltage = hardware.envelope is _HIGH_VOLTAGE
         self.stage = OutputStage(surroundings.now, surroundings.random(name), hardware.current_noise)
         self.state: dict[str, float] = {}
@@ -136,6 +141,8 @@ class _Smu:
         changes = {key: value}
         if kind in ("level", "limit", "range", "lowrange"):
             size = range_for(value, self._ranges[quantity], 1.01)
+            if attribute == "limiti" and value <= self._largest_current_limit:
+                size = value
             if size is None:
                 raise CommandError(1101, "Parameter too big")
             if kind == "limit" and value < (self._hardware.least_current_limit if quantity == "i" else 0.01):

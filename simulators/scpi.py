@@ -45,7 +45,9 @@ def _parse(line: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
 def number(text: str) -> float:
     if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([Ee][+-]?\d+)?", text):
         raise CommandError(-104, "Data type error")
-    return float(text)
+    if not abs(value := float(text)) < 1e38:
+        raise CommandError(-222, "Parameter data out of range")
+    return value
 
 
 def within(low: float, high: float) -> Callable[[str], float]:
@@ -97,7 +99,10 @@ class ScpiInstrument(LineInstrument):
         self.command("*OPC?", lambda: "1")
         self.command("*ESR?", self._read_event_status)
         self.command(":SYSTem:ERRor[:NEXT]?", self._next_error)
-        self.accept("*WAI", "*OPC", ":ABORt", ":STATus:PRESet")
+        self.command(":SYSTem:ERRor:COUNt?", lambda: str(len(self.errors)))
+        self.command("*STB?", lambda: "4" if self.errors else "0")
+        self.command("*TST?", lambda: "0")
+        self.accept("*WAI", "*OPC", "*SRE", "*ESE", ":ABORt", ":STATus:PRESet")
 
     def command(self, pattern: str, handler: Handler) -> None:
         self._commands.append((pattern, handler))
@@ -106,6 +111,10 @@ class ScpiInstrument(LineInstrument):
         """Commands that are valid, and do nothing that is modelled."""
         for pattern in patterns:
             self.command(pattern, lambda *arguments: None)
+
+    def remember(self, key: str, default: Any) -> None:
+        """A part of `state` that a reset puts back."""
+        self._defaults[key] = self.state[key] = default
 
     def setting(
         self,
@@ -116,7 +125,7 @@ class ScpiInstrument(LineInstrument):
         show: Callable[[Any], str] = str,
     ) -> None:
         """`parse` may refuse a value by raising, and may change other settings as the instrument would."""
-        self._defaults[key] = self.state[key] = default
+        self.remember(key, default)
 
         def store(text: str) -> None:
             self.state[key] = parse(text)

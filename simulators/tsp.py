@@ -15,6 +15,7 @@ _TOKEN = re.compile(
 )
 _LITERALS = {"true": True, "false": False, "nil": None}
 _MAX_COMPILED = 4096
+_QUEUE_DEPTH = 64
 
 
 def _syntax_error(near: str) -> CommandError:
@@ -36,6 +37,7 @@ class TspInstrument(LineInstrument):
         self.setters: dict[str, Callable[[Any], None]] = {}
         self.functions: dict[str, Callable[..., Any]] = {
             "print": self._print,
+            "printnumber": self._print_numbers,
             "reset": self.reset,
             "errorqueue.clear": self.errors.clear,
             "errorqueue.next": self._next_error,
@@ -53,6 +55,8 @@ class TspInstrument(LineInstrument):
             "format.asciiprecision": 6,
         }
         self.variables |= self._at_power_on
+        self.setters["format.asciiprecision"] = self._set_precision
+        self._just_started = True
         self._printed: list[str] = []
         self._compiled: dict[str, list[Expression]] = {}
 
@@ -63,7 +67,7 @@ class TspInstrument(LineInstrument):
         super().power_cycle()
         self.reset()
         self.errors.clear()
-        self.variables = dict(self._at_power_on)
+        self.variables, self._just_started = dict(self._at_power_on), True
 
     def _identity(self) -> str:
         raise NotImplementedError
@@ -75,6 +79,9 @@ class TspInstrument(LineInstrument):
                 statement()
         except CommandError as error:
             self.errors.append(error)
+        except RecursionError:
+            self.errors.append(_syntax_error("("))
+        del self.errors[_QUEUE_DEPTH:]
         if self.variables["localnode.showerrors"]:
             printed += [f"{error.code}, {error.text}" for error in self.errors]
             self.errors.clear()
@@ -86,6 +93,8 @@ class TspInstrument(LineInstrument):
         common: dict[str, Callable[[], object]] = {
             "*IDN?": lambda: self._printed.append(self._identity()),
             "*OPC?": lambda: self._printed.append("1"),
+            "*ESR?": self._read_event_status,
+            "*TST?": lambda: self._printed.append("0"),
             "*RST": self.reset,
             "*CLS": self.errors.clear,
             "*WAI": lambda: None,
@@ -143,11 +152,29 @@ class TspInstrument(LineInstrument):
         ]
         self._printed.append("\t".join(shown))
 
+    def _print_numbers(self, first: Any, *more: Any) -> None:
+        self._print(first, *more)
+        self._printed[-1] = self._printed[-1].replace("\t", ", ")
+
+    def _set_precision(self, digits: Any) -> None:
+        if digits not in range(1, 17):
+            raise CommandError(1405, "Invalid ASCII precision")
+        self.variables["format.asciiprecision"] = digits
+
+    def _read_event_status(self) -> None:
+        self._printed.append(str(128 * self._just_started))
+        self._just_started = False
+
     def _next_error(self) -> Values:
         if not self.errors:
             return 0, "Queue Is Empty", 0, 1
         error = self.errors.pop(0)
         return error.code, error.text, 20, 1
+
+
+def _own_name(name: str) -> str:
+    """The unit that is spoken to is node 1, and `localnode.smua` is its `smua`."""
+    return re.sub(r"^localnode\.(?=smu|status|errorqueue)", "", re.sub(r"^node\[1\]\.", "localnode.", name))
 
 
 def _first(values: Values) -> Any:
@@ -166,7 +193,8 @@ class _Parser:
 
     def __init__(self, line: str, instrument: TspInstrument) -> None:
         self._instrument = instrument
-        self._tokens = [(match.lastgroup, match[match.lastgroup]) for match in _TOKEN.finditer(line) if match.lastgroup]
+        tokens = [(match.lastgroup, match[match.lastgroup]) for match in _TOKEN.finditer(line) if match.lastgroup]
+        self._tokens = [(kind, _own_name(text) if kind == "name" else text) for kind, text in tokens]
 
     def statements(self) -> list[Expression]:
         statements = []

@@ -2,11 +2,13 @@
 
 import contextlib
 
-from wearout.config.instrument import Instrument
+from wearout.config.instrument import Instrument, InstrumentSimulation
 from wearout.drivers.catalogue import catalogue
 from wearout.drivers.transport import Port
 from wearout.simulators.catalogue import SIMULATORS
+from wearout.simulators.devices import Device
 from wearout.simulators.instrument import Surroundings
+from wearout.simulators.thermal import Oven
 from wearout.station.engine.clock import VirtualClock
 
 LOOPBACK = "socket://127.0.0.1:5025"
@@ -23,6 +25,24 @@ def settings_of(model, **keys):
 def driver_on(transport, settings, clock):
     model = catalogue()[settings.model]
     return model.build(model, Port("unit", transport, clock, settings), settings)
+
+
+class Resistor(Device):
+    noisy = False
+
+    def __init__(self, ohms):
+        super().__init__()
+        self.value = ohms
+
+    def ohms(self, *conditions):
+        return self.value
+
+
+def resistor_on(simulator, channel, ohms):
+    """Returns the channel's output stage, which knows the truth."""
+    stage = simulator.output(channel)
+    stage.connect(Resistor(ohms), Oven(InstrumentSimulation()))
+    return stage
 
 
 class Wired:
