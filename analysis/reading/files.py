@@ -1,5 +1,6 @@
 """Opens a file of any kind, and chooses among its tables."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -74,14 +75,22 @@ def choose(tables: list[Table], fitting: list[Table], may_join: Callable[[Table,
     return chosen
 
 
-def read_table(path: Path, hints: Hints = NO_HINTS, fits: Callable[[Table], object] | None = None) -> Table:
+def read_table(
+    path: Path, hints: Hints = NO_HINTS, fits: Callable[[Table], object] | None = None, sheet: str = "data"
+) -> Table:
     """The file's one table. `fits` tells it from the file's other tables; if none fits, the longest is given."""
     tables = read_tables(path, hints)
     fitting = [table for table in tables if (fits or _is_mostly_numbers)(table)] or [max(tables, key=len)]
-    first, *others = choose(tables, fitting, is_repeated_header)
+    first, *others = choose(tables, on_own_sheet(fitting, sheet), is_repeated_header)
     if others:
         raise InputError(f"--table: only one table of {path} can be used here. Give its number.")
     return first
+
+
+def on_own_sheet(tables: list[Table], name: str) -> list[Table]:
+    """In a workbook that was exported from here, a sheet's name says what it holds."""
+    own = [table for table in tables if re.fullmatch(rf"{name}(?: \(?[0-9]+\)?)?", table.sheet)]
+    return own if own and not own[0].hints.table else tables
 
 
 def is_repeated_header(before: Table, table: Table) -> bool:

@@ -62,7 +62,7 @@ class LifeTable:
 
 
 def read_delimited_lives(path: Path, hints: Hints = NO_HINTS, stresses: Sequence[str] = ()) -> LifeTable:
-    table = read_table(path, hints, holds_lives)
+    table = read_table(path, hints, holds_lives, "lives")
     return _LifeReader(table, find_roles(table, stresses)).read()
 
 

@@ -14,7 +14,7 @@ from ...config.units import Unit
 from ..distributions import Array
 from .cells import Kind, kind_of_cell
 from .channels import Channel, choose_channels, device_columns, unit_columns
-from .files import choose, read_tables
+from .files import choose, on_own_sheet, read_tables
 from .headings import spelt_unit, stress_column
 from .hints import NO_HINTS, Hints, counted, listed
 from .numbers import scaled
@@ -62,16 +62,20 @@ class Log:
     notes: list[str]
     """What the file was taken to be, and what was left out."""
     simulated: bool = False
+    time_unit: str | None = "s"
 
 
-def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = ()) -> Log:
-    """`bases`, such as `("A",)`, picks the columns in those units unless `hints` name some."""
+def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = (), any_time_unit: bool = False) -> Log:
+    """`bases`, such as `("A",)`, picks the columns in those units unless `hints` name some.
+
+    With `any_time_unit`, times in no stated unit are kept as they are written, and the log's `time_unit` is None.
+    """
     tables = read_tables(path, hints)
     fitting = [table for table in tables if _is_log(table)]
     if hints.column:
         fitting = [table for table in fitting if all(map(table.find, hints.column))] or fitting[-1:]
-    chosen = choose(tables, fitting or [max(tables, key=len)], _continues)
-    logs = [_LogReader(table, bases).read() for table in chosen]
+    chosen = choose(tables, on_own_sheet(fitting, "readings") or [max(tables, key=len)], _continues)
+    logs = [_LogReader(table, bases, any_time_unit).read() for table in chosen]
     if len(logs) == 1:
         return logs[0]
     labels = [table.sheet or f"table {table.number}" for table in chosen]
@@ -122,7 +126,8 @@ def _continues(before: Table, table: Table) -> bool:
 
 
 class _LogReader:
-    def __init__(self, table: Table, bases: Sequence[str]) -> None:
+    def __init__(self, table: Table, bases: Sequence[str], any_time_unit: bool) -> None:
+        self.any_time_unit = any_time_unit
         self.table, self.bases, self.hints = table, bases, table.hints
         self.timings = [] if self.hints.every else find_timings(table)
         self.times: dict[Timing | None, Times] = {}
@@ -166,7 +171,8 @@ class _LogReader:
         used = [device, cell, flags, *stresses, *(c for ch in channels for c in (ch.column, ch.unit_column))]
         used += [column for timing in self.times if timing for column in timing.columns]
         simulated = any(column.words == "simulated" and "yes" in table.sample(column.index) for column in table.columns)
-        return Log(traces, self._notes(traces, channels, device, used), simulated)
+        time_unit = "s" if all(times.has_unit for times in self.times.values()) else None
+        return Log(traces, self._notes(traces, channels, device, used), simulated, time_unit)
 
     def _first_column(self) -> Timing:
         table = self.table
@@ -257,7 +263,7 @@ class _LogReader:
     def _times(self, timing: Timing | None) -> Times:
         if timing not in self.times:
             if timing:
-                self.times[timing] = read_times(self.table, timing)
+                self.times[timing] = read_times(self.table, timing, self.any_time_unit)
             else:
                 seconds = np.round(np.arange(len(self.table)) * (self.interval or 0.0), 9)
                 self.times[timing] = Times(seconds, f"a row every {self.interval:g} s")

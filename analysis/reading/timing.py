@@ -44,6 +44,11 @@ class Times(NamedTuple):
     description: str
     origin: float | None = None
     """For clock times, the moment from which `seconds` count."""
+    has_unit: bool = True
+
+
+class _NoUnit(InputError):
+    pass
 
 
 def find_timings(table: Table) -> list[Timing]:
@@ -110,7 +115,7 @@ def is_keithley_buffer(table: Table) -> bool:
     return bool({"append mode", "base time seconds", "fill mode"} & settings or {"reading", "range digits"} <= words)
 
 
-def read_times(table: Table, timing: Timing) -> Times:
+def read_times(table: Table, timing: Timing, any_unit: bool = False) -> Times:
     column = timing.column
     names = " + ".join(f'"{column.heading}"' for column in timing.columns)
     if timing.calendar:
@@ -120,7 +125,12 @@ def read_times(table: Table, timing: Timing) -> Times:
         order = "mdy" if is_keithley_buffer(table) and _is_american(table, timing) else None
         stamps = read_stamps(table, column, timing.date, table.hints.dates or order)
     else:
-        stamps, spelt = _from_numbers(table, column)
+        try:
+            stamps, spelt = _from_numbers(table, column)
+        except _NoUnit as error:
+            if not any_unit:
+                raise InputError(str(error)) from None
+            return Times(table.numbers(column).values, f"time from {names}, in no stated unit", has_unit=False)
         names += f" ({spelt})" if spelt and spelt not in names else ""
     if timing.fraction:
         fraction = table.numbers(timing.fraction).values * _FRACTIONS[timing.fraction.words]
@@ -163,7 +173,7 @@ def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
         if least > 30_000 and most < 60_000 and re.search(r"\b(?:date|datum|datetime)\b", column.words):
             return Stamps(np.round(values * DAY, 3), zeros), "a spreadsheet's days"
     if unit is None or unit.base != "s":
-        raise InputError(
+        raise _NoUnit(
             f'{table.place}: the unit of the time column "{column.heading}" is not known. Give it with --time-unit '
             "(such as s, min or h), or name another column with --time-column."
         )

@@ -1,23 +1,37 @@
-"""Commands that take files in and hand them out."""
+"""Commands that hand files out."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...config.errors import InputError
-from .terminal import RunPath
+from ...config.errors import InputError, suggest
+from .detecting import detect
+from .file_options import ProgressBar
+from .terminal import AsJson, RunPath, print_json
 
 
-def export(run: RunPath, out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv file.")]) -> None:
-    """Write a run's readings as a table."""
+def export(
+    run: RunPath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.")],
+    only: Annotated[list[str] | None, typer.Option(metavar="TABLE", help="readings, lives, events or climate.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a run's readings, lives and events: as one workbook, or as FILE.csv, FILE.lives.csv and so on."""
     from ..record.run import open_run
-    from ..report.export import export_readings
+    from ..report.export import TABLES, check_target, export_run
 
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"{out}: the name must end in .csv.")
-    with open_run(run) as opened:
-        print(f"Wrote {export_readings(opened, out):,} readings to {out}")
+    check_target(out, (".csv", ".xlsx"), [run])
+    for table in only or ():
+        if table not in TABLES:
+            raise InputError(f'--only: there is no table "{table}". {suggest(table, TABLES)}')
+    with open_run(run) as opened, ProgressBar("Writing") as bar:
+        written = export_run(opened, out, only or (), bar.show)
+    if as_json:
+        print_json({"files": [{"path": str(path), "tables": tables} for path, tables in written]})
+    else:
+        for path, tables in written:
+            print(f"Wrote {', '.join(tables)} to {path}")
 
 
-COMMANDS = (export,)
+COMMANDS = (detect, export)

@@ -5,7 +5,7 @@ import inspect
 import sys
 import time
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
@@ -48,11 +48,8 @@ def reads_files(*names: str) -> Callable[[Command], Command]:
 
             given = {name: arguments.pop(name) for name in names}
             given |= {name: tuple(given[name] or ()) for name in _REPEATED if name in given}
-            bar = ProgressBar("Reading")
-            try:
+            with ProgressBar("Reading") as bar:
                 command(**arguments, hints=Hints(**given, progress=bar.show))
-            finally:
-                bar.close()
 
         signature = inspect.signature(command)
         parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "hints"]
@@ -84,6 +81,12 @@ class ProgressBar:
     def __init__(self, label: str) -> None:
         self._label, self._since = label, time.monotonic()
         self._bar: Progress | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def show(self, share: float) -> None:
         if share >= 1:

@@ -1,35 +1,182 @@
-"""A run's readings and lives as CSV."""
+"""A run's readings, lives and events as tables."""
 
-import csv
+import datetime
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ...config.errors import InputError
 from ..record.run import Run
 from ..record.schema import FLAG_NAMES, UNITS
+from .sheets import Cell, Sheet, as_text, drafted, write_csv, write_workbook
 
-_NUMBERS = ("time", "stress_time", "voltage", "current", "resistance")
-
-
-def as_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+TABLES = ("readings", "lives", "events", "climate")
+_HOUR = 3600
+Escape = Callable[[str], str]
 
 
-def export_readings(run: Run, path: Path) -> int:
-    """Returns the number of rows."""
-    devices = [(as_text(device.name), as_text(device.cell)) for device in run.devices()]
+def check_target(path: Path, suffixes: Sequence[str], sources: Sequence[Path]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+    if path.exists() and any(source.exists() and source.samefile(path) for source in sources):
+        raise InputError(f"{path} is the data itself, and is never overwritten. Choose another name.")
+
+
+def export_run(
+    run: Run, path: Path, tables: Sequence[str] = (), progress: Callable[[float], None] | None = None
+) -> list[tuple[Path, list[str]]]:
+    """Returns each file with its tables. As CSV, the first table goes to `path` and the others beside it."""
+    is_workbook = path.suffix.lower() == ".xlsx"
+    escape = str if is_workbook else as_text
+    makers = {"lives": _lives, "events": _events, "climate": _climate}
+    names = list(dict.fromkeys(tables)) or [name for name in TABLES if name != "climate" or run.info.chambers]
+    sheets = [_readings(run, escape, progress) if name == "readings" else makers[name](run, escape) for name in names]
+    if is_workbook:
+        write_workbook(path, [*sheets, _about(run)])
+        return [(path, names)]
+    paths = [path, *(path.with_name(f"{path.stem}.{name}{path.suffix}") for name in names[1:])]
+    for target, sheet in zip(paths, sheets, strict=True):
+        write_csv(target, sheet)
+    return [(target, [name]) for target, name in zip(paths, names, strict=True)]
+
+
+def export_verdicts(devices: list[dict[str, Any]], path: Path) -> None:
+    """What `detect` found. A workbook has a sheet for each criterion."""
+    criteria = list(dict.fromkeys(device["criterion"] for device in devices))
+    if path.suffix.lower() == ".json":
+        with drafted(path) as draft:
+            draft.write_text(json.dumps({"devices": devices}, indent=1) + "\n", encoding="utf-8")
+    elif path.suffix.lower() == ".xlsx":
+        sheets = [lives_sheet([d for d in devices if d["criterion"] == label], str) for label in criteria]
+        write_workbook(path, [s._replace(name=f"lives {n}") if sheets[1:] else s for n, s in enumerate(sheets, 1)])
+    elif len(criteria) > 1:
+        raise InputError(
+            f"{path}: a CSV file holds the lives of one criterion. For several, name a .xlsx or .json file."
+        )
+    else:
+        write_csv(path, lives_sheet(devices, as_text))
+
+
+def lives_sheet(devices: list[dict[str, Any]], escape: Escape) -> Sheet:
+    """`devices` are as `detect` gives them. An excluded device has no times, and a count of 0."""
+    counting = {device.get("lower_cycles") is not None for device in devices if device["lower_s"] is not None}
+    keys, unit, size = ("cycles", "cycles", 1) if counting == {True} else ("s", "h", _HOUR)
+    stresses = list(dict.fromkeys(name for device in devices for name in device["stresses"]))
+    texts = [key for key in ("lot", "serial_number", "mode", "criterion") if any(device.get(key) for device in devices)]
+    simulated = any(device.get("simulated") for device in devices)
+    header = ["device", "cell", f"from ({unit})", f"to ({unit})", "count", *map(escape, stresses), "state", "reason"]
+    rows: list[list[Cell]] = []
+    for device in devices:
+        state, reason = device["state"], device["reason"] or ""
+        lower, upper = (
+            None if (end := device.get(f"{key}_{keys}")) is None else end / size for key in ("lower", "upper")
+        )
+        if upper is not None and upper <= 0:
+            state, reason = "excluded", "it met the criterion at time 0"
+        life = (None, None, 0) if state in ("excluded", "waiting") else (max(lower or 0.0, 0.0), upper, 1)
+        rows.append(
+            [
+                *(escape(device["name"]), escape(device["cell"] or ""), *life),
+                *(device["stresses"].get(name) for name in stresses),
+                *(state, escape(reason), *(escape(device.get(key) or "") for key in texts), *["yes"] * simulated),
+            ]
+        )
+    return Sheet("lives", [*header, *texts, *["simulated"] * simulated], rows)
+
+
+def _lives(run: Run, escape: Escape) -> Sheet:
+    from ..detect import described
+
+    return lives_sheet(described(run, run.devices()), escape)
+
+
+def _readings(run: Run, escape: Escape, progress: Callable[[float], None] | None) -> Sheet:
+    cells, devices = run.info.cells, run.devices()
+    wanted = {
+        "resistance": any(cell.quantity == "resistance" for cell in cells),
+        "cycles": any(cell.counts_cycles for cell in cells),
+        "delay": any(cell.has_readout for cell in cells),
+    }
+    numbers = [name for name in ("time", "stress_time", "voltage", "current", *wanted) if wanted.get(name, True)]
+    names = np.array([[escape(device.name), escape(device.cell)] for device in devices], dtype=object)
     flags = [" ".join(name for bit, name in FLAG_NAMES.items() if value & bit) for value in range(2 * max(FLAG_NAMES))]
-    count = 0
-    try:
-        with path.open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(["device", "cell", *(f"{name} ({UNITS[name]})" for name in _NUMBERS), "flags"])
-            for block in run.blocks():
-                count += len(block)
-                writer.writerows(
-                    (*devices[device], *("" if number != number else number for number in numbers), flags[flag])
-                    for device, flag, *numbers, _, _ in block.tolist()
-                )
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    return count
+    total = sum(device.readings for device in devices)
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        done = 0
+        for whole in run.blocks():
+            for block in np.array_split(whole, math.ceil(len(whole) / 10_000) or 1):
+                columns = [*names[block["device"]].T.tolist(), *(_blanked(block[name]) for name in numbers)]
+                columns.append([flags[value] for value in block["flags"].tolist()])
+                yield from zip(*columns, *[["yes"] * len(block)] * run.info.simulated, strict=True)
+                done += len(block)
+                if progress:
+                    progress(done / max(total, done))
+
+    header = ["device", "cell", *map(_heading, numbers), "flags", *["simulated"] * run.info.simulated]
+    return Sheet("readings", header, rows())
+
+
+def _events(run: Run, escape: Escape) -> Sheet:
+    start = datetime.datetime.fromisoformat(run.info.start_time)
+    rows = [
+        (
+            event.time,
+            f"{start + datetime.timedelta(seconds=event.time):%Y-%m-%d %H:%M:%S}",
+            *(event.severity, event.kind, escape(event.subject), escape(event.message)),
+        )
+        for event in run.events()
+    ]
+    return Sheet("events", ("time (s)", "clock (UTC)", "severity", "kind", "subject", "message"), rows)
+
+
+def _climate(run: Run, escape: Escape) -> Sheet:
+    chambers = [escape(name) for name in run.info.chambers]
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for block in run.blocks("climate"):
+            columns = [_blanked(block[name]) for name in ("time", "temperature", "setpoint")]
+            columns += [_blanked(np.round(100 * block[name], 9)) for name in ("humidity", "humidity_setpoint")]
+            yield from zip([chambers[position] for position in block["chamber"].tolist()], *columns, strict=True)
+
+    header = [
+        "chamber",
+        *map(_heading, ("time", "temperature", "setpoint")),
+        "humidity (%RH)",
+        "humidity_setpoint (%RH)",
+    ]
+    return Sheet("climate", header, rows())
+
+
+def _about(run: Run) -> Sheet:
+    info = run.info
+    facts = {
+        "name": info.name,
+        "data": "SIMULATED: no real device was tested" if info.simulated else "measured",
+        "state": run.progress().state,
+        "start (UTC)": f"started {info.start_time}",
+        "lot": info.lot and f"lot {info.lot}",
+        "operator": info.operator,
+        "software": f"wearout {info.software_version}",
+    }
+    return Sheet("about", ("item", "value"), [(key, value) for key, value in facts.items() if value])
+
+
+def _heading(name: str) -> str:
+    return f"{name} ({UNITS[name]})" if UNITS[name] else name
+
+
+def _blanked(values: np.ndarray) -> list[Cell]:
+    """A sheet has no infinity. An open circuit is written as `inf`, which reads back as an overload."""
+    cells: list[Cell] = values.tolist()
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+        cells[index] = None if math.isnan(values[index]) else str(cells[index])
+    return cells

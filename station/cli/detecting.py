@@ -1,0 +1,166 @@
+"""The detect command."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...config.errors import InputError
+from ...config.units import format_duration
+from .file_options import LOGS, print_notes, reads_files
+from .terminal import AsJson, print_json, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from ...analysis.reading.asking import Asked
+    from ...analysis.reading.hints import Hints
+
+Device = dict[str, Any]
+
+
+def _repeated(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@reads_files(*LOGS)
+def detect(
+    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="Runs, or logs.")],
+    above: Annotated[list[str] | None, _repeated("LEVEL", "Failed at or above this. Repeat it to compare.")] = None,
+    below: Annotated[list[str] | None, _repeated("LEVEL", "Failed at or below this.")] = None,
+    change: Annotated[list[str] | None, _repeated("PERCENT", "Failed at this change from the first reading.")] = None,
+    jump: Annotated[list[str] | None, _repeated("FACTOR", "Failed at this many times the last good reading.")] = None,
+    noise: Annotated[list[str] | None, _repeated("FACTOR", "Failed once the variance has risen this much.")] = None,
+    confirm: Annotated[int | None, typer.Option(min=1, metavar="N", help="Bad readings that make a failure.")] = None,
+    within: Annotated[str | None, typer.Option(metavar="TIME", help="These need only lie within this time.")] = None,
+    settle: Annotated[str | None, typer.Option(metavar="TIME", help="Do not judge the readings this early.")] = None,
+    least_plausible: Annotated[str | None, typer.Option(metavar="LEVEL", help="Less is a lost contact.")] = None,
+    stress: Annotated[list[str] | None, _repeated("STRESS=LEVEL", "What a log's devices were stressed at.")] = None,
+    join: Annotated[bool | None, typer.Option("--join/--separate", help="Whether the files are one log.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the lives as .json, .csv or .xlsx.")] = None,
+    as_json: AsJson = False,
+    *,
+    hints: "Hints",
+) -> None:
+    """Judge a run or somebody's log again, with the station's own criteria. Levels are compared by magnitude."""
+    from ...analysis.reading.asking import parse_criteria
+    from ..record.run import is_run
+    from ..report.export import check_target, export_verdicts
+
+    given = {"above": above, "below": below, "change": change, "jump": jump, "noise": noise}
+    asked = parse_criteria(
+        {name: texts or () for name, texts in given.items()}, confirm, within, settle, least_plausible
+    )
+    stresses = _stresses(stress or [])
+    if out:
+        check_target(out, (".json", ".csv", ".xlsx"), sources)
+    if all(map(is_run, sources)):
+        devices, notes = _judge_runs(sources, asked)
+    elif any(map(is_run, sources)):
+        raise InputError("Give runs or logs, not both.")
+    else:
+        devices, notes = _judge_logs(sources, asked, hints, join)
+    for device in devices:
+        device["stresses"] = device["stresses"] | stresses
+    print_notes(notes, as_json)
+    if out:
+        export_verdicts(devices, out)
+    if as_json:
+        print_json({"devices": devices})
+    else:
+        _print_devices(devices, [one.label for one in asked])
+    print_warnings(_warnings(devices, several=len(asked) > 1), stderr=as_json)
+    if out:
+        print_notes([f"Wrote {out}"], as_json)
+
+
+def _stresses(entries: list[str]) -> dict[str, float]:
+    from ...analysis.stresses import kind_of, parse_level
+
+    levels = {}
+    for entry in entries:
+        name, _, level = (part.strip() for part in entry.rpartition("="))
+        if not name:
+            raise InputError(f'--stress: "{entry}" needs a stress and a level, such as voltage=5V.')
+        levels[kind.column if (kind := kind_of(name)) else name] = parse_level(name, level)
+    return levels
+
+
+def _judge_logs(
+    paths: list[Path], asked: list["Asked"], hints: "Hints", join: bool | None
+) -> tuple[list[Device], list[str]]:
+    from ...analysis.reading.judging import bases_of, judge_log
+    from ...analysis.reading.several import read_logs
+
+    log = read_logs(paths, hints, bases_of(asked), join)
+    if not any(len(trace.times) or trace.overloads for trace in log.traces):
+        raise InputError(f"{paths[0]} holds no readings to judge.\n" + "\n".join(log.notes))
+    marks = {"simulated": True} if log.simulated else {}
+    devices = [
+        verdict.as_json() | {"criterion": one.label, "stresses": trace.stresses} | marks
+        for one in asked
+        for verdict, trace in zip(judge_log(log, one), log.traces, strict=True)
+    ]
+    return devices, log.notes
+
+
+def _judge_runs(paths: list[Path], asked: list["Asked"]) -> tuple[list[Device], list[str]]:
+    from ...config.units import parse_unit
+    from ..detect import described, recorded_criteria, rejudge, unit_of
+    from ..record.run import open_run
+
+    found: dict[str, list[Device]] = {one.label: [] for one in asked}
+    notes = []
+    for path in paths:
+        with open_run(path) as run:
+            cells = {cell.name: cell for cell in run.info.cells}
+            for one in asked:
+                criteria = {}
+                for name, cell in cells.items():
+                    own = vars(recorded_criteria(cell))
+                    kept = (
+                        "least_plausible",
+                        "floor",
+                        *(() if one.confirmation else ("confirm", "within", "within_share")),
+                    )
+                    defaults = {key: own[key] for key in kept if key in own}
+                    criteria[name] = one.criteria_in(parse_unit(unit_of(cell)), f'Cell "{name}"', defaults)
+                for device in described(run, rejudge(run, criteria, one.settle)):
+                    name = f"{path}: {device['name']}" if len(paths) > 1 else device["name"]
+                    found[one.label].append(device | {"name": name, "criterion": one.label})
+            kind = "a simulated run" if run.info.simulated else "a run"
+            notes.append(
+                f"{path}: {kind}, {run.progress().state}, with its own settling and confirmation unless given."
+            )
+    return [device for devices in found.values() for device in devices], notes
+
+
+def _print_devices(devices: list[Device], labels: list[str]) -> None:
+    count = len(devices) // len(labels)
+    columns = [devices[start : start + count] for start in range(0, len(devices), count)]
+    rows = [(row[0]["name"], f"{row[0]['readings']:,}", *map(_life, row)) for row in zip(*columns, strict=True)]
+    print()
+    print_table(("Device", "Readings", *labels), rows)
+    print()
+    for label, column in zip(labels, columns, strict=True):
+        judged = [device["state"] for device in column if device["state"] not in ("excluded", "waiting")]
+        print(f"{judged.count('failed')} of {len(judged)} failed ({label}).")
+
+
+def _life(device: Device) -> str:
+    if device["lower_s"] is None:
+        return f"{device['state']}: {device['reason']}" if device["reason"] else str(device["state"])
+    if device.get("lower_cycles") is not None:
+        lower, upper = (f"{device[key] or 0:g} cycles" for key in ("lower_cycles", "upper_cycles"))
+    else:
+        lower, upper = (format_duration(device[key] or 0, 6) for key in ("lower_s", "upper_s"))
+    return f"failed {lower} to {upper}" if device["state"] == "failed" else f"{device['state']} {lower}"
+
+
+def _warnings(devices: list[Device], several: bool) -> list[str]:
+    from ...analysis.reading.hints import listed
+
+    names = defaultdict(list)
+    for device in devices:
+        if device["warning"]:
+            names[device["criterion"], device["warning"]].append(device["name"])
+    return [f"{listed(found, 10)}{f' ({label})' * several}: {warning}." for (label, warning), found in names.items()]
