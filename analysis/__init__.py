@@ -1,5 +1,6 @@
 """From numbers to verdicts and lifetimes."""
 
-from .fitting import Fit, LifeEstimate, fit
+from .fitted import LifeEstimate
+from .fitting import Fit, fit
 
 __all__ = ["Fit", "LifeEstimate", "fit"]

@@ -2,129 +2,126 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config.errors import InputError, suggest
-from .distributions import STANDARDS, Array
-from .laws import Term
-from .likelihood import Likelihood
+from ..config.errors import InputError
+from .acceleration import Conditions, Levels
+from .distributions import Array
+from .fitted import Fitted, Profile, fixed_sigma
+from .likelihood import Likelihood, Point
 from .lives import Lives
-from .profile import profile_bound
-from .stresses import column_for, parse_level
+
+_DRAWS = 1000
 
 
-@dataclass(frozen=True)
-class LifeEstimate:
-    """The time by which `fraction` has failed. A bound that the data do not give is 0 or inf."""
-
-    fraction: float
-    time: float
-    wald: tuple[float, float]
-    lr: tuple[float, float]
-
-
-def _exp(value: float) -> float:
-    return math.exp(value) if value < 709 else math.inf
-
-
-class Fit:
-    """ln(scale) = `intercept` + one term for each stress. Standard errors are from the observed information.
-
-    `shape` is Weibull β or lognormal σ, and 1 for the exponential. `scale` is t63, t50 or the mean, at the use
-    conditions; it is None for an accelerated fit that was given none.
-    """
+class Fit(Fitted):
+    """One Weibull, lognormal or exponential distribution, under constant stress."""
 
     def __init__(
         self,
         lives: Lives,
         distribution: str = "weibull",
         model: Mapping[str, str] | None = None,
-        use: Mapping[str, float | str] | None = None,
+        use: Levels | None = None,
+        *,
+        shape: float | None = None,
+        area_ratio: float = 1.0,
     ) -> None:
-        if distribution not in STANDARDS:
-            raise InputError(f'There is no distribution "{distribution}". {suggest(distribution, STANDARDS)}')
-        self.distribution, self.model = distribution, dict(model or {})
-        self._columns = {name: column_for(name, lives.stresses) for name in self.model}
-        if len(set(self._columns.values())) < len(self._columns):
-            raise InputError("The model names one stress twice. Give each stress one law.")
-        covariates = np.empty((len(lives.lower), len(self.model)))
-        for index, (name, column) in enumerate(self._columns.items()):
-            covariates[:, index] = Term(column, self.model[name]).covariate(lives.stresses[column])
-        self._use = self._covariates_at(use) if use or not self.model else None
-
-        fixed = distribution == "exponential"
-        self._standard = STANDARDS[distribution]
+        if lives.changing:
+            raise InputError(f"These lives had a changing {lives.changing[0]}, so a fit at constant stress is wrong.")
+        super().__init__(lives, distribution, model, use, area_ratio)
+        covariates, offset = self.acceleration.design(lives.stresses, len(lives.lower))
         self._likelihood = likelihood = Likelihood(
-            self._standard, lives.lower, lives.upper, lives.count, covariates, fixed
+            self._standard, lives.lower, lives.upper, lives.count, covariates, offset, fixed_sigma(distribution, shape)
         )
         self._best = best = likelihood.maximise()
+        first = int(likelihood.fixed_shape)
         self._covariance = np.zeros_like(best.hessian)
-        self._covariance[fixed:, fixed:] = np.linalg.inv(-best.hessian[fixed:, fixed:])
+        self._covariance[first:, first:] = np.linalg.inv(-best.hessian[first:, first:])
 
         self.loglik = best.value
         tau = float(best.theta[0])
-        sigma = likelihood.y_unit / tau
+        self.sigma = sigma = likelihood.y_unit / tau
+        """The spread of ln(life)."""
         self.shape = sigma if distribution == "lognormal" else 1 / sigma
-        self.shape_se = self.shape * math.sqrt(self._covariance[0, 0]) / tau
-        self.coefficients: dict[str, float] = {}
-        self.coefficient_se: dict[str, float] = {}
-        for index, name in enumerate(self.model, 2):
+        self.shape_se = self.shape * math.sqrt(max(0.0, self._covariance[0, 0])) / tau
+        for index, name in enumerate(self.acceleration.free, 2):
             factor, gradient = sigma / float(likelihood.x_unit[index - 2]), np.zeros(len(best.theta))
             gradient[0], gradient[index] = -best.theta[index] / tau, 1
             self.coefficients[name] = factor * float(best.theta[index])
             self.coefficient_se[name] = factor * self._error(gradient)
-        self.intercept = self._log_life(np.zeros(len(self.model)), 0.0)[0]
-        self.scale: float | None = None
-        self.log_scale_se: float | None = None
-        if self._use is not None:
-            log_scale, self.log_scale_se = self._log_life(self._use, 0.0)
-            self.scale = _exp(log_scale)
+        self._set_scale()
 
-    def life(
-        self, fraction: float, confidence: float = 0.9, sides: int = 2, at: Mapping[str, float | str] | None = None
-    ) -> LifeEstimate:
-        """At the use conditions, or at the stresses `at`. With `sides` = 1, each bound alone has that confidence."""
-        if not (0 < fraction < 1 and 0 < confidence < 1 and sides in (1, 2)):
-            raise InputError("The fraction and the confidence must lie between 0 and 100 %, and sides must be 1 or 2.")
-        covariates = self._use if at is None and self._use is not None else self._covariates_at(at)
-        z = self._standard.quantile(fraction)
-        log_life, error = self._log_life(covariates, z)
-        root = NormalDist().inv_cdf(confidence if sides == 1 else (1 + confidence) / 2)
-        low, high = (profile_bound(self._likelihood, self._best, covariates, z, r, error) for r in (-root, root))
-        wald = (_exp(log_life - root * error), _exp(log_life + root * error))
-        return LifeEstimate(fraction, _exp(log_life), wald, (_exp(low), _exp(high)))
+    def last_failure(self, age: float, survivors: int, shares: ArrayLike, at: Levels | None = None) -> Array:
+        """The times by which so many survivors of `age` have all failed, with each of the chances `shares`.
 
-    def _covariates_at(self, levels: Mapping[str, float | str] | None) -> Array:
-        given = {}
-        for name, level in (levels or {}).items():
-            try:
-                given[column_for(name, self._columns.values())] = level
-            except InputError:
-                raise InputError(f"A level is given for {name}, but no law says how {name} acts. Add one.") from None
-        values = []
-        for name, column in self._columns.items():
-            if column not in given:
-                raise InputError(f"The model has a law for {name}, so a life needs the use level of {name} too.")
-            values.append(Term(column, self.model[name]).covariate(parse_level(column, given[column])))
-        return np.array(values)
+        It is drawn, with a fixed seed, from the parameters' uncertainty as well as from the lives' own spread.
+        """
+        conditions, likelihood, theta = self._conditions(at), self._likelihood, self._best.theta
+        random = np.random.default_rng(0)
+        moves = random.multivariate_normal(np.zeros(len(theta)), self._covariance, _DRAWS, check_valid="ignore")
+        pivot = max(age, self.quantile(0.01, at), 1e-300)
+        z_pivot = (theta + moves) @ likelihood.row(math.log(pivot) - conditions.offset, conditions.covariates)
+        sigma = self.sigma * np.exp(-moves[:, 0] / theta[0])
+        with np.errstate(all="ignore"):
+            log_left = self._standard.log_survival(z_pivot + np.log(age / pivot) / sigma)
+            log_left += np.log(-np.expm1(np.log(random.random(_DRAWS)) / survivors))
+            z_last = np.array([self._standard.quantile_of_survival(value) for value in log_left.tolist()])
+            times = np.exp(np.minimum(math.log(pivot) + sigma * (z_last - z_pivot), 700))
+        return np.asarray(np.quantile(np.fmax(times, age), np.asarray(shares, dtype=float)))
 
-    def _log_life(self, covariates: Array, z: float) -> tuple[float, float]:
-        """ln of the life at which the standardised life is `z`, and its standard error."""
+    def _log_life(self, conditions: Conditions, fraction: float) -> tuple[float, float]:
         likelihood, theta = self._likelihood, self._best.theta
-        row = likelihood.rows(np.array([likelihood.y_centre]), covariates[None])[0]
-        row[0] = (z - row @ theta) / theta[0]
-        error = likelihood.y_unit / float(theta[0]) * self._error(row)
-        return likelihood.y_centre + likelihood.y_unit * float(row[0]), error
+        row = likelihood.row(likelihood.y_centre, conditions.covariates)
+        row[0] = (self._standard.quantile(fraction) - row @ theta) / theta[0]
+        return conditions.offset + likelihood.y_centre + likelihood.y_unit * float(row[0]), self.sigma * self._error(
+            row
+        )
+
+    def _log_curves(self, conditions: Conditions, log_times: Array) -> tuple[Array, Array]:
+        z = (log_times - self._log_life(conditions, 0.5)[0]) / self.sigma + self._standard.quantile(0.5)
+        return self._standard.log_survival(z), self._standard.log_hazard(z) - math.log(self.sigma)
+
+    def _profile(self, conditions: Conditions, limit: float) -> Profile:
+        likelihood, start = self._likelihood, self._best
+
+        def fall_at(fraction: float, log_life: float) -> tuple[float, float]:
+            nonlocal start
+            row = likelihood.row(log_life - conditions.offset, conditions.covariates)
+            point = _highest_at(likelihood, start, row, self._standard.quantile(fraction))
+            if point is None:
+                return math.inf, math.nan
+            fall = self.loglik - point.value
+            start = point if fall < 2 * limit else start
+            return fall, -float(point.gradient[1] * point.theta[0]) / likelihood.y_unit
+
+        return fall_at
 
     def _error(self, gradient: Array) -> float:
         return math.sqrt(max(0.0, float(gradient @ self._covariance @ gradient)))
 
-    def __repr__(self) -> str:
-        return f"Fit({self.distribution}, shape={self.shape:.6g}, scale={self.scale}, coefficients={self.coefficients})"
+
+def _highest_at(likelihood: Likelihood, start: Point, row: Array, z: float) -> Point | None:
+    """The maximum among the parameters that have row·θ = z. The intercept follows from the others."""
+    free = [index for index in range(int(likelihood.fixed_shape), len(row)) if index != 1]
+    directions = np.eye(len(row))[:, free]
+    directions[1] = row[free]
+    # Start where the quadratic approximation about `start` puts it; failing that, with ever wider distributions.
+    theta = start.theta.copy()
+    theta[1] += row @ theta - z
+    try:
+        bend = directions.T @ start.hessian @ directions
+        slope = (start.gradient + start.hessian @ (theta - start.theta)) @ directions
+        candidates = [theta - directions @ np.linalg.solve(bend, slope), theta]
+    except np.linalg.LinAlgError:
+        candidates = [theta]
+    for shrink in () if likelihood.fixed_shape else (0.1, 1e-3):
+        wide = theta * shrink
+        wide[1] += row @ wide - z
+        candidates.append(wide)
+    return next((point for begin in candidates if (point := likelihood.climb(begin, directions))), None)
 
 
 def fit(
@@ -135,11 +132,15 @@ def fit(
     count: ArrayLike | None = None,
     stresses: Mapping[str, ArrayLike] | None = None,
     model: Mapping[str, str] | None = None,
-    use: Mapping[str, float | str] | None = None,
+    use: Levels | None = None,
+    shape: float | None = None,
+    area_ratio: float = 1.0,
 ) -> Fit:
     """Fit lives that ended between `lower` and `upper`: equal for an exact time, `upper` inf for a survivor.
 
-    `stresses` gives each life's levels, `model` the law of each stress, and `use` the levels in the field.
+    `stresses` gives each life's levels, `model` the law of each stress, and `use` the levels in the field, where a part
+    has `area_ratio` times the tested area. A `shape` that is given is not fitted.
     Raises `InputError`, with the reason, where the data do not determine a fit.
     """
-    return Fit(Lives.checked(lower, upper, count, stresses), distribution, model, use)
+    lives = Lives.checked(lower, upper, count, stresses)
+    return Fit(lives, distribution, model, use, shape=shape, area_ratio=area_ratio)

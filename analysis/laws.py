@@ -88,6 +88,11 @@ class Term:
         return self.offset(levels)
 
     @property
+    def text(self) -> str:
+        """As `parse_model` reads it."""
+        return self.law if self.coefficient is None else f"{self.law}:{self.coefficient!r}"
+
+    @property
     def unit(self) -> str:
         """Of the coefficient."""
         kind = kind_of(self.stress)

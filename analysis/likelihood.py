@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.errors import InputError
+from .cone import escapes
 from .distributions import Array, Standard
 
 # Narrower than this, in units of the data's spread, an interval's probability is its width times the density.
@@ -31,47 +32,68 @@ class Point(NamedTuple):
 
 class Likelihood:
     def __init__(
-        self, standard: Standard, lower: Array, upper: Array, count: Array, covariates: Array, fixed_shape: bool = False
+        self,
+        standard: Standard,
+        lower: Array,
+        upper: Array,
+        count: Array,
+        covariates: Array,
+        offset: Array | None = None,
+        sigma: float | None = None,
     ) -> None:
-        """`covariates` has a row for each life, and no constant column. With `fixed_shape`, σ is 1."""
-        self.standard, self.fixed_shape = standard, fixed_shape
-        failed = np.isfinite(upper)
-        if not failed.any():
+        """`covariates` has a row for each life, and no constant column. `offset` is the known part of ln(scale)."""
+        self.standard, self.fixed_shape = standard, sigma is not None
+        is_failure = upper < np.inf
+        failed, right = np.flatnonzero(is_failure), np.flatnonzero(~is_failure)
+        if not len(failed):
             raise NoMaximumError("No unit has failed, so there is nothing to fit.")
-        with np.errstate(divide="ignore"):
-            low, high = np.log(lower), np.log(upper)
-        typical = np.where(failed, high, low)
-        self.y_centre = float(high[failed].mean())
-        self.y_unit = 1.0 if fixed_shape else float(np.sqrt(np.mean((typical - self.y_centre) ** 2))) or 1.0
-        self.x_centre = covariates[failed].mean(axis=0)
-        spread = np.ptp(covariates, axis=0)
-        self.x_unit = np.where(spread > 0, spread, 1.0)
+        first, last, failures, stresses = lower[failed], upper[failed], count[failed], covariates[failed]
+        high, survived = np.log(last), np.log(lower[right])
+        shift = 0.0 if offset is None else offset[failed]
+        if offset is not None:
+            high, survived = high - shift, survived - offset[right]
+        self.y_centre = float(high.mean())
+        ends = np.concatenate([high, survived]) - self.y_centre
+        # Below this, the lives differ by no more than the rounding of their logarithms.
+        spread = math.sqrt(float(ends @ ends) / len(ends))
+        self.y_unit = sigma or (spread if spread > 1e-12 else 1.0)
+        self.x_centre = stresses.mean(axis=0)
+        spreads = np.ptp(covariates, axis=0)
+        self.x_unit = np.where(spreads > 0, spreads, 1.0)
 
-        width = (high - low) / self.y_unit
-        exact, left = width < _NARROW, lower == 0
-        between = failed & ~exact & ~left
-        middle = (low[exact] + high[exact]) / 2
-        self._exact, self._exact_count = self.rows(middle, covariates[exact]), count[exact]
-        self._right, self._right_count = self.rows(low[~failed], covariates[~failed]), count[~failed]
-        self._left, self._left_count = self.rows(high[left], covariates[left]), count[left]
-        self._low, self._between_count = self.rows(low[between], covariates[between]), count[between]
-        self._high = self.rows(high[between], covariates[between])
+        self._right, self._right_count = self.rows(survived, covariates[right]), count[right]
+        if (first == last).all():
+            self._exact, self._exact_count = self.rows(high, stresses), failures
+            self._left = self._low = self._high = self._exact[:0]
+            self._left_count = self._between_count = failures[:0]
+            jacobian = -high - shift
+        else:
+            with np.errstate(divide="ignore"):
+                low = np.log(first) - shift
+            exact, left = high - low < _NARROW * self.y_unit, first == 0
+            between, middle = ~exact & ~left, (low + high) / 2
+            self._exact, self._exact_count = self.rows(middle[exact], stresses[exact]), failures[exact]
+            self._left, self._left_count = self.rows(high[left], stresses[left]), failures[left]
+            self._low, self._between_count = self.rows(low[between], stresses[between]), failures[between]
+            self._high = self.rows(high[between], stresses[between])
+            jacobian = (np.log(np.where(last > first, last - first, 1.0)) - middle - shift)[exact]
         self._exact_total = float(self._exact_count.sum())
         # From a density in z to one in t, or for a narrow interval to its probability.
-        jacobian = -middle - math.log(self.y_unit)
-        narrow = upper[exact] > lower[exact]
-        jacobian[narrow] += np.log((upper[exact] - lower[exact])[narrow])
-        self._constant = float(self._exact_count @ jacobian)
-        self._failures, self._total = float(count[failed].sum()), float(count.sum())
-        self._typical, self._count = (typical - self.y_centre) / self.y_unit, count
+        self._constant = float(self._exact_count @ jacobian) - self._exact_total * math.log(self.y_unit)
+        self._failures, self._total = float(failures.sum()), float(count.sum())
+        self._ends, self._count = ends / self.y_unit, np.concatenate([failures, self._right_count])
 
     def rows(self, y: Array, covariates: Array) -> Array:
         """The rows r for which z = r·θ."""
         rows = np.empty((len(y), 2 + len(self.x_unit)), order="F")
         rows[:, 0] = (y - self.y_centre) / self.y_unit
         rows[:, 1] = -1
-        rows[:, 2:] = (self.x_centre - covariates) / self.x_unit
+        if len(self.x_unit):
+            rows[:, 2:] = (self.x_centre - covariates) / self.x_unit
         return rows
+
+    def row(self, y: float, covariates: Array) -> Array:
+        return np.array([(y - self.y_centre) / self.y_unit, -1, *((self.x_centre - covariates) / self.x_unit)])
 
     def at(self, theta: Array) -> Point:
         size, tau = len(theta), float(theta[0])
@@ -123,8 +145,8 @@ class Likelihood:
         self._require_maximum()
         theta = np.zeros(2 + len(self.x_unit))
         # Wide enough that no life lies far out in a tail, and placed as an exponential fit would be.
-        theta[0] = 1.0 if self.fixed_shape else min(1.0, 5 / max(float(np.abs(self._typical).max()), 1e-300))
-        z = theta[0] * self._typical
+        theta[0] = 1.0 if self.fixed_shape else min(1.0, 5 / max(float(np.abs(self._ends).max()), 1e-300))
+        z = theta[0] * self._ends
         theta[1] = z.max() + math.log(float(self._count @ np.exp(z - z.max())) / self._failures)
         best = self.climb(theta, np.eye(len(theta))[:, int(self.fixed_shape) :])
         if best is None:
@@ -180,31 +202,20 @@ class Likelihood:
                     "The acceleration cannot be estimated: each stress needs two levels or more, and no stress may "
                     "change only together with another."
                 )
-            if _has_free_direction(lows[:, 1:], highs[:, 1:]):
+            walls = np.unique(np.vstack([lows, -highs]), axis=0)
+            if escapes(level := np.unique(walls[:, 1:], axis=0), -level.mean(axis=0)):
                 raise NoMaximumError(
                     "The likelihood has no maximum: the data put no limit on the acceleration. It takes failures at "
                     "two stress levels or more, not all of them before the first reading."
                 )
-            degenerate = not self.fixed_shape and _has_free_direction(lows, highs, rising_first=True)
+            degenerate = not self.fixed_shape and escapes(walls, np.eye(walls.shape[1])[0])
         elif not len(lows):
             raise NoMaximumError("The likelihood has no maximum: every unit had failed by its first reading.")
         else:
-            degenerate = not self.fixed_shape and lows[:, 0].max() <= highs[:, 0].min()
+            degenerate = not self.fixed_shape and lows[:, 0].max() <= highs[:, 0].min() + 1e-11
         if degenerate:
             raise NoMaximumError(
                 "The likelihood has no maximum: all the failures at a stress could have come at one instant that no "
                 "unit is seen to outlive, so the fit improves without end as the spread shrinks to zero. "
                 "It takes more failures, or closer readings."
             )
-
-
-def _has_free_direction(lows: Array, highs: Array, rising_first: bool = False) -> bool:
-    """Whether some d, not zero, has lows·d ≤ 0 ≤ highs·d."""
-    from scipy.optimize import linprog
-
-    walls = np.unique(np.vstack([lows, -highs]), axis=0)
-    bounds = [(0 if rising_first and not index else -1, 1) for index in range(walls.shape[1])]
-    goal = -np.eye(walls.shape[1])[0] if rising_first else walls.sum(axis=0)
-    tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    best = linprog(goal, A_ub=walls, b_ub=np.zeros(len(walls)), bounds=bounds, options=tolerances)
-    return bool(best.status == 0 and best.fun < -1e-6)

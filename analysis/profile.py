@@ -1,73 +1,49 @@
-"""Likelihood-ratio bounds on a quantile of life."""
+"""Likelihood-ratio bounds: how far a quantity can move before the profile log-likelihood has fallen by a set amount."""
 
 import math
+from collections.abc import Callable
+from statistics import NormalDist
 
-import numpy as np
-
-from .distributions import Array
-from .likelihood import Likelihood, Point
-
-_FARTHEST = 700.0
+from ..config.errors import InputError
 
 
-def profile_bound(likelihood: Likelihood, best: Point, covariates: Array, z: float, root: float, error: float) -> float:
-    """The ln(life) whose profile log-likelihood lies root²/2 below the maximum, on the side of the sign of `root`.
+def normal_root(confidence: float, sides: int = 2) -> float:
+    """The standard normal quantile of a bound. With `sides` = 1, each bound alone has that confidence."""
+    if not (0 < confidence < 1 - 1e-15 and sides in (1, 2)):
+        raise InputError("The confidence must lie between 0 and 100 %, and sides must be 1 or 2.")
+    return NormalDist().inv_cdf(confidence if sides == 1 else (1 + confidence) / 2)
 
-    `z` is the standard quantile and `error` the estimate's standard error. The answer is infinite where the data do
-    not bound the life on that side.
+
+def distance_to_bound(
+    fall_at: Callable[[float], tuple[float, float]], root: float, first: float, farthest: float
+) -> float:
+    """The distance from the estimate at which the profile has fallen by root²/2, or inf if that is beyond `farthest`.
+
+    `fall_at` gives the fall, inf where it cannot be found, and its slope, NaN where that is not known. The search is
+    Newton's or the secant method on the root of the deviance, which is nearly linear, kept inside a bracket.
     """
-    row = likelihood.rows(np.array([likelihood.y_centre]), covariates[None])[0]
-    estimate = likelihood.y_centre + likelihood.y_unit * float((z - row @ best.theta) / best.theta[0])
-    side, wanted = math.copysign(1, root), abs(root)
-    if wanted < 1e-6:
-        return estimate
-    farthest = _FARTHEST - side * estimate
-    # Newton's method on the signed root of the deviance, which is nearly linear, kept inside a bracket.
-    inside, outside, start = 0.0, math.inf, best
-    distance = min(wanted * error, farthest)
+    if root < 1e-6:
+        return 0.0
+    if not farthest > 0:
+        return math.inf
+    inside, outside, before = 0.0, math.inf, (0.0, 0.0)
+    distance = min(first if first > 0 else 1.0, farthest)
     for _ in range(200):
-        point = _highest_at(likelihood, start, covariates, z, estimate + side * distance)
-        guess = math.nan
-        if point is None:
-            outside = distance
-        else:
-            found = math.sqrt(max(2 * (best.value - point.value), 0))
-            if found < wanted and distance >= farthest:
-                break
-            if found < wanted:
-                inside, start = distance, point
-            else:
-                outside = distance
-            descent = -side * float(point.gradient[1] * point.theta[0]) / likelihood.y_unit
-            if descent > 0 and found > 0:
-                guess = distance + (wanted - found) * found / descent
-                if abs(wanted - found) < 1e-6:
-                    return estimate + side * guess
-        if outside - inside < 1e-12 * inside:
-            return estimate + side * outside
+        fall, slope = fall_at(distance)
+        found, guess = math.sqrt(max(2 * fall, 0)), math.nan
+        if found < root and distance >= farthest:
+            break
+        inside, outside = (distance, outside) if found < root else (inside, distance)
+        if 0 < found < math.inf and distance != before[0]:
+            rise = (found - before[1]) / (distance - before[0]) if math.isnan(slope) else slope / found
+            before = (distance, found)
+            if rise > 0:
+                guess = distance + (root - found) / rise
+                if abs(root - found) < (1e-6 if math.isnan(slope) else 1e-5):
+                    return guess
+        if outside - inside < 1e-10 * inside or outside < 1e-14:
+            return outside
         if not inside < guess < min(outside, 4 * distance):
             guess = 4 * distance if outside == math.inf else (inside + outside) / 2
         distance = min(guess, farthest)
-    return side * math.inf
-
-
-def _highest_at(likelihood: Likelihood, start: Point, covariates: Array, z: float, log_life: float) -> Point | None:
-    """The maximum among the parameters that put the quantile at `log_life`. The intercept follows from the others."""
-    row = likelihood.rows(np.array([log_life]), covariates[None])[0]
-    free = [index for index in range(int(likelihood.fixed_shape), len(row)) if index != 1]
-    directions = np.eye(len(row))[:, free]
-    directions[1] = row[free]
-    # Start where the quadratic approximation about `start` puts it; failing that, with ever wider distributions.
-    theta = start.theta.copy()
-    theta[1] += row @ theta - z
-    try:
-        bend = directions.T @ start.hessian @ directions
-        slope = (start.gradient + start.hessian @ (theta - start.theta)) @ directions
-        candidates = [theta - directions @ np.linalg.solve(bend, slope), theta]
-    except np.linalg.LinAlgError:
-        candidates = [theta]
-    for shrink in () if likelihood.fixed_shape else (0.1, 1e-3):
-        wide = theta * shrink
-        wide[1] += row @ wide - z
-        candidates.append(wide)
-    return next((point for begin in candidates if (point := likelihood.climb(begin, directions))), None)
+    return math.inf

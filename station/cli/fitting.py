@@ -1,61 +1,129 @@
-"""The fit command."""
+"""The fit command, and the options that commands about lives share."""
 
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...config.errors import InputError
-from ...config.units import format_quantity, parse_quantity, split_quantity
-from .terminal import AsJson, print_json, print_table, print_warnings
+from ...config.units import parse_quantity, split_quantity
+from .file_options import LIVES, print_notes, reads_files
+from .paper import Plot, UseLevels, levels_of, model_of
+from .terminal import AsJson, console, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
-    from ...analysis.study import Study
+    from ...analysis.reading.hints import Hints
+    from ...analysis.summary import Section
+
+Sources = Annotated[
+    list[Path], typer.Argument(metavar="SOURCE...", help="Runs, tables of lives, or results of detect.")
+]
+Distribution = Annotated[str | None, typer.Option(metavar="NAME", help="weibull, lognormal or exponential.")]
+Model = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="STRESS=LAW",
+        help="arrhenius, eyring, exponential, sqrt, power or reciprocal; LAW:VALUE fixes its coefficient. Or, with no "
+        "stress, black, hallberg-peck, coffin-manson or norris-landzberg.",
+    ),
+]
+Exclude = Annotated[
+    list[str] | None, typer.Option(metavar="STRESS=LEVEL", help="A cell to leave out; also cell=, lot= or device=NAME.")
+]
+Fractions = Annotated[list[str] | None, typer.Option(metavar="SHARE", help="A fraction failed, such as 10% or 100ppm.")]
+Confidence = Annotated[str | None, typer.Option(metavar="SHARE", help="Of the bounds; 90% unless given.")]
+Sides = Annotated[int | None, typer.Option(metavar="1|2", help="With 1, each bound alone has that confidence.")]
+Shape = Annotated[float | None, typer.Option(metavar="NUMBER", help="A known β or σ, which is then not fitted.")]
+Mode = Annotated[str | None, typer.Option(metavar="NAME", help="One failure mode; the others count as survivors.")]
+Exact = Annotated[bool, typer.Option("--exact", help="Take each failure at its first bad reading, not before it.")]
 
 
+@reads_files(*LIVES)
 def fit(
-    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="Runs, or one table of lives.")],
-    distribution: Annotated[str | None, typer.Option(help="weibull, lognormal or exponential.")] = None,
-    model: Annotated[list[str] | None, typer.Option(metavar="STRESS=LAW", help="An acceleration law.")] = None,
-    use: Annotated[list[str] | None, typer.Option(metavar="STRESS=LEVEL", help="A level in the field.")] = None,
-    exclude: Annotated[list[str] | None, typer.Option(metavar="STRESS=LEVEL", help="A cell to leave out.")] = None,
-    fraction: Annotated[list[str] | None, typer.Option(help="A fraction failed, such as 10% or 100ppm.")] = None,
-    confidence: Annotated[str | None, typer.Option(help="Of the bounds; 90% unless given.")] = None,
+    sources: Sources,
+    distribution: Distribution = None,
+    model: Model = None,
+    use: UseLevels = None,
+    exclude: Exclude = None,
+    fraction: Fractions = None,
+    confidence: Confidence = None,
+    sides: Sides = None,
+    require: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The life that the first fraction must reach.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="TIME", help="Give F, R and the failure rate at this time.")
+    ] = None,
+    valid: Annotated[list[str] | None, typer.Option(metavar="STRESS=LOW..HIGH", help="Where its law holds.")] = None,
+    area_ratio: Annotated[
+        float | None, typer.Option(metavar="NUMBER", help="The product's area over the tested one.")
+    ] = None,
+    shape: Shape = None,
+    mode: Mode = None,
+    population: Annotated[
+        str | None, typer.Option(metavar="FORM", help="mixture, competing, limited or failure-free.")
+    ] = None,
+    profile: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The steps or ramps of a table's stress.")
+    ] = None,
+    damage: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Of changing stress: exposure or tampered.")
+    ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Scale the lives by the law and pool them, as ZVEI does.")
+    ] = False,
+    exact: Exact = False,
+    plot: Plot = None,
     as_json: AsJson = False,
+    *,
+    hints: "Hints",
 ) -> None:
-    """Fit a life distribution, and extrapolate it to the field."""
-    from ...analysis.reading.tables import read_lives
-    from ...analysis.study import Question, study
-    from ..record.run import is_run, open_run
-    from ..results import lives_of, question_of, warnings_of
+    """Fit a life distribution, check it, and extrapolate it to the field."""
+    from ...analysis.summary import sections
+    from ..sources import gather
 
-    question, warnings = Question(), list[str]()
-    if all(map(is_run, sources)):
-        with ExitStack() as stack:
-            runs = [stack.enter_context(open_run(source)) for source in sources]
-            lives = lives_of(runs)
-            question, warnings = question_of(runs[0], lives)
-            warnings += [warning for run in runs for warning in warnings_of(run)]
-    elif len(sources) == 1:
-        lives = read_lives(sources[0])
-    else:
-        raise InputError("Give runs, or one table of lives.")
-    given: dict[str, Any] = {
-        "distribution": distribution and distribution.lower(),
-        "model": dict(_pairs("--model", model)),
-        "use": dict(_pairs("--use", use)),
-        "exclude": _pairs("--exclude", exclude),
-        "fractions": [parse_fraction("--fraction", text) for text in fraction or ()],
-        "confidence": confidence and parse_fraction("--confidence", confidence),
-    }
-    result = study(lives, replace(question, **{key: value for key, value in given.items() if value}))
-    result.warnings.extend(warnings)
+    found = gather(
+        sources,
+        hints,
+        profile,
+        **question_options(distribution, model, use, exclude, fraction, confidence),
+        **{"sides": sides, "require": require, "times": at, "valid": _ranges(valid), "area_ratio": area_ratio},
+        **{"shape": shape, "mode": mode, "population": population, "damage": damage, "pool": pool, "exact": exact},
+    )
+    print_notes(found.notes, as_json)
+    result = found.study()
+    if plot:
+        from ...analysis.plots import overview, save
+
+        save(overview(result), plot)
     if as_json:
-        print_json(result.as_json())
+        print_json(result.as_json() | {"simulated": found.simulated})
     else:
-        _print_study(result)
+        print_sections(sections(result), result.warnings, found.simulated)
+
+
+def question_options(
+    distribution: str | None = None,
+    model: list[str] | None = None,
+    use: list[str] | None = None,
+    exclude: list[str] | None = None,
+    fraction: list[str] | None = None,
+    confidence: str | None = None,
+) -> dict[str, Any]:
+    """The options' texts as arguments for `gather`."""
+    for entry in exclude or ():
+        if not entry.partition("=")[0].strip() or "=" not in entry:
+            raise InputError(f'--exclude: "{entry}" needs a stress and a level, such as voltage=6V.')
+    return {
+        "distribution": distribution and distribution.lower(),
+        "model": model_of(model),
+        "use": levels_of("--use", use),
+        "exclude": [
+            (name.strip(), level.strip()) for name, _, level in (entry.partition("=") for entry in exclude or ())
+        ],
+        "fractions": [parse_fraction("--fraction", text) for text in fraction or ()],
+        "confidence": None if confidence is None else parse_fraction("--confidence", confidence),
+    }
 
 
 def parse_fraction(option: str, text: str) -> float:
@@ -69,39 +137,29 @@ def parse_fraction(option: str, text: str) -> float:
     return value
 
 
-def _pairs(option: str, entries: list[str] | None) -> list[tuple[str, str]]:
-    for entry in entries or ():
-        if "=" not in entry:
-            raise InputError(f'{option}: "{entry}" needs a stress and a value, such as voltage=...')
-    return [(name.strip(), value.strip()) for name, _, value in (entry.rpartition("=") for entry in entries or ())]
+def _ranges(entries: list[str] | None) -> dict[str, tuple[str, str]]:
+    ranges = {}
+    for stress, text in levels_of("--valid", entries).items():
+        low, _, high = text.partition("..")
+        if not (low.strip() and high.strip()):
+            raise InputError(f'--valid: "{text}" is no range. Write it as {stress}=LOW..HIGH.')
+        ranges[stress] = (low.strip(), high.strip())
+    return ranges
 
 
-def _print_study(result: "Study") -> None:
-    fit, lives, question = result.fit, result.lives, result.question
-    unit = f" {lives.time_unit}" if lives.time_unit else ""
-    print(f"{fit.distribution.capitalize()} fit of {lives.units:g} units, of which {lives.failures:g} failed\n")
-    shape, scale = {"weibull": ("β", "t63"), "lognormal": ("σ", "t50")}.get(fit.distribution, (None, "Mean"))
-    rows = [(f"Shape {shape}", f"{fit.shape:.4g}", f"{fit.shape_se:.2g}")] if shape else []
-    if fit.scale is not None and fit.log_scale_se is not None:
-        rows.append((f"Scale {scale}", f"{fit.scale:.4g}{unit}", f"{100 * fit.log_scale_se:.2g} %"))
-    rows += [(f"{n}, {fit.model[n]}", f"{c:.4g}", f"{fit.coefficient_se[n]:.2g}") for n, c in fit.coefficients.items()]
-    print_table(("Parameter", "Estimate", "Standard error"), rows)
-    if result.estimates:
-        where = ", ".join(f"{stress} = {level}" for stress, level in question.use.items())
-        confidence = format_quantity(question.confidence, "fraction")
-        print(f"\nLife{' at ' * bool(where)}{where}, with two-sided {confidence} bounds\n")
-        lines = [
-            (
-                format_quantity(estimate.fraction, "fraction"),
-                f"{estimate.time:.5g}{unit}",
-                *(f"{low:.5g} to {high:.5g}{unit}" for low, high in (estimate.lr, estimate.wald)),
-            )
-            for estimate in result.estimates
-        ]
-        print_table(("Failed", "Life", "Likelihood-ratio bounds", "Wald bounds"), lines)
-    if test := result.shape_test:
-        print(f"\nOne shape for all cells: p = {test.p:.3g} (statistic {test.statistic:.4g}, {test.df} df)")
-    print_warnings(result.warnings)
+def print_sections(sections: "list[Section]", warnings: list[str], simulated: bool = False) -> None:
+    screen = console()
+    if simulated:
+        screen.print("These lives are simulated.", style="dim")
+    for title, headings, rows, notes in sections:
+        screen.print(f"\n{title}\n", style="bold")
+        if rows:
+            print_table(headings, rows)
+        if notes:
+            screen.print("\n" * bool(rows) + "\n".join(notes))
+    if warnings:
+        screen.print()
+        print_warnings(warnings)
 
 
 COMMANDS = (fit,)
