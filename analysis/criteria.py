@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from .noise import NoiseWatch
+
 # A reading that equals the level in decimal must meet it, even after a division has moved its last bit.
 _ROUNDING = 1e-12
 LOST_CONTACT = "lost contact"
@@ -19,6 +21,13 @@ class Criteria:
     change: float | None = None
     confirm: int = 1
     least_plausible: float | None = None
+    jump: float | None = None
+    noise: float | None = None
+    floor: float = 0.0
+    """The meter's own noise, against which neither a jump nor a variance is measured."""
+    within: float | None = None
+    within_share: float | None = None
+    """With either, the `confirm` bad readings must lie within this time of the first, or this share of its time."""
 
 
 class Life(NamedTuple):
@@ -31,22 +40,48 @@ class Life(NamedTuple):
 class Judge:
     """Takes one device's readings in order. Its whole state is `memory()`, so that a run can be resumed."""
 
-    _REMEMBERED = ("baseline", "last_good", "first_bad", "suspicion", "streak")
+    _REMEMBERED = ("last_good", "first_bad", "suspicion", "streak", "_previous", "_latest_good")
 
     def __init__(self, criteria: Criteria, memory: dict[str, Any] | None = None) -> None:
         self.criteria = criteria
-        self.baseline: float | None = None
         self.last_good = 0.0
         self.first_bad: float | None = None
         self.suspicion: str | None = None
         """What the unconfirmed readings since the last good one point to."""
         self.streak = 0
-        vars(self).update(memory or {})
+        self._previous: float | None = None
+        self._latest_good = 0.0
+        memory = memory or {}
+        vars(self).update({name: memory[name] for name in self._REMEMBERED if name in memory})
+        self.baselines: dict[str, float] = dict(memory.get("baselines", {}))
+        """The first good reading under each condition."""
+        self._events: list[tuple[float, float, str]] = [tuple(event) for event in memory.get("events", ())]
+        self._noise = NoiseWatch(criteria.noise, criteria.floor, memory.get("noise")) if criteria.noise else None
+        self._has_window = bool(criteria.within or criteria.within_share)
+
+    @property
+    def baseline(self) -> float | None:
+        return self.baselines.get("")
 
     def memory(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._REMEMBERED}
+        memory = {name: getattr(self, name) for name in self._REMEMBERED} | {"baselines": dict(self.baselines)}
+        if self._events:
+            memory["events"] = list(self._events)
+        if self._noise:
+            memory["noise"] = self._noise.memory()
+        return memory
 
-    def objection(self, value: float, saturated: bool = False) -> str | None:
+    def moments(self) -> set[float | None]:
+        """The times that may yet become an end of the life."""
+        return {self.last_good, self.first_bad, self._latest_good, *(t for event in self._events for t in event[:2])}
+
+    def forget_neighbours(self) -> None:
+        """The stress has changed, so the next reading is neither a jump nor noise for being unlike the last."""
+        self._previous = None
+        if self._noise:
+            self._noise = NoiseWatch(self._noise.ratio, self.criteria.floor)
+
+    def objection(self, value: float, saturated: bool = False, like: str | None = "") -> str | None:
         """The criterion that this reading meets, if any. `saturated` says that the source was at its limit."""
         criteria, size = self.criteria, abs(value)
         if criteria.least_plausible is not None and size < criteria.least_plausible:
@@ -55,29 +90,68 @@ class Judge:
             return "above"
         if criteria.below is not None and size <= criteria.below * (1 + _ROUNDING):
             return "below"
+        # A device that is open or shorted from the start has nothing to jump or to change from.
+        off_the_scale = saturated or size == math.inf
+        if criteria.jump is not None:
+            previous = math.inf if self._previous is None else max(self._previous, criteria.floor, 1e-300)
+            if off_the_scale or size >= criteria.jump * previous * (1 - _ROUNDING):
+                return "jump"
         if criteria.change is not None:
-            baseline = self.baseline
-            # A device that is open or shorted from the start has no baseline to change from.
-            if saturated or size == math.inf:
+            baseline = None if like is None else self.baselines.get(like)
+            if off_the_scale:
                 return "change"
             if baseline is not None and 0 < abs(size - baseline) >= criteria.change * baseline * (1 - 1e3 * _ROUNDING):
                 return "change"
-        return None
+        return "noise" if off_the_scale and self._noise else None
 
-    def see(self, time: float, value: float, saturated: bool = False) -> str | None:
-        """Take a reading. Returns the criterion that is now confirmed, or `LOST_CONTACT`. NaN is no reading."""
+    def see(self, time: float, value: float, saturated: bool = False, like: str | None = "") -> str | None:
+        """Take a reading. Returns the criterion that is now confirmed, or `LOST_CONTACT`. NaN is no reading.
+
+        A change is measured from the first reading with the same `like`, and not at all where that is None.
+        """
         if value != value:
             return None
-        objection = self.objection(value, saturated)
+        objection = self.objection(value, saturated, like)
         if objection is None:
-            if self.baseline is None:
-                self.baseline = abs(value)
-            self.last_good, self.first_bad, self.suspicion, self.streak = time, None, None, 0
+            if like is None and self.criteria.change is not None and self.suspicion in (None, "change"):
+                # It cannot show a change, so it neither vouches for the device nor clears it.
+                return None
+            return self._accept(time, abs(value), like)
+        if self._has_window and objection != LOST_CONTACT:
+            self._events.append((self._latest_good, time, objection))
+            self._follow_window(time)
+        else:
+            if self.suspicion is None or (self.suspicion == LOST_CONTACT) != (objection == LOST_CONTACT):
+                self.first_bad, self.suspicion, self.streak = time, objection, 0
+            self.streak += 1
+        if self.streak < self.criteria.confirm:
             return None
-        if self.suspicion is None or (self.suspicion == LOST_CONTACT) != (objection == LOST_CONTACT):
-            self.first_bad, self.suspicion, self.streak = time, objection, 0
-        self.streak += 1
-        return self.suspicion if self.streak >= self.criteria.confirm else None
+        if self._noise and self._noise.onset:
+            # It was already noisy, so the failure began then.
+            self.last_good = min(self.last_good, self._noise.onset[0])
+        return self.suspicion
+
+    def _accept(self, time: float, size: float, like: str | None) -> str | None:
+        if like is not None and like not in self.baselines:
+            self.baselines[like] = size
+        self._previous = size
+        self.last_good = self._latest_good = time
+        self.first_bad, self.suspicion, self.streak = None, None, 0
+        if self._events:
+            self._follow_window(time)
+        if self._noise and self._noise.see(time, size):
+            assert self._noise.onset
+            self.last_good, self.first_bad = self._noise.onset
+            return "noise"
+        return None
+
+    def _follow_window(self, time: float) -> None:
+        criteria, events = self.criteria, self._events
+        while events and time - events[0][1] > (criteria.within or (criteria.within_share or 0) * events[0][1]):
+            del events[0]
+        if events:
+            self.last_good, self.first_bad, self.suspicion = events[0]
+        self.streak = len(events)
 
 
 def judge(criteria: Criteria, times: Iterable[float], values: Iterable[float]) -> Life:

@@ -1,14 +1,11 @@
 """The bench file: what stands in the lab."""
 
 from collections import Counter
-from typing import Annotated, Literal
-
-from pydantic import Field
 
 from .faults import Simulation
-from .fields import Name, Names, PositiveCurrent, PositiveVoltage, Section, Temperature
+from .fields import Name, PositiveCurrent, PositiveVoltage, Section, Temperature
+from .fixture import Fixture
 from .instrument import Instrument
-from .simulation import Healthy, SimulatedDevices
 
 
 class Limits(Section):
@@ -20,18 +17,6 @@ class Limits(Section):
     """The largest level or compliance, by magnitude."""
     temperature: Temperature | None = None
     """The highest temperature."""
-
-
-class Fixture(Section):
-    """A board of sockets, under a name of your choice."""
-
-    wiring: Literal["direct"] = "direct"
-    """How the sockets reach the instruments. With `direct`, each has an SMU channel of its own."""
-    chamber: Name | None = None
-    """The instrument that this fixture sits in."""
-    sockets: Annotated[Names, Field(min_length=1)]
-    """An SMU channel for each socket: "smu2", "smu1.a", or "smu1.node2.a" over TSP-Link."""
-    simulation: SimulatedDevices = Healthy()
 
 
 class Bench(Section):
@@ -55,6 +40,11 @@ class Bench(Section):
             lines.setdefault((endpoint, seen[endpoint, instrument.unit]), []).append(name)
             seen[endpoint, instrument.unit] += 1
         return list(lines.values())
+
+    def instruments_of(self, fixture: Fixture, socket: str) -> list[str]:
+        """Those that stress, switch and read one socket."""
+        given = [socket] if fixture.wiring == "direct" else [fixture.source, fixture.meter, fixture.switch]
+        return list(dict.fromkeys(self.split_channel(name)[0] for name in given if name))
 
     def split_channel(self, channel: str) -> tuple[str, str]:
         """The instrument that `channel` names, and the channel within it: `smu1.a` gives `smu1` and `a`."""

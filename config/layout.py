@@ -1,18 +1,24 @@
 """A plan laid out on a bench: each cell with its overrides merged, and each device in its socket."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeVar
 
 from .bench import Bench
 from .errors import KeyPath, suggest
 from .fields import MAX_DEVICES, Section
 from .files import Document
-from .plan import Cell, Failure, Measure, Plan, Pretest, Stop
+from .fixture import Fixture
+from .plan import Cell, Plan
+from .procedure import Failure, Measure, Pretest, Readout, Stop, Tcr
+from .profile import Profile, Stage, Step, staircase
+from .units import Quantity
 
 Table = TypeVar("Table", bound=Section)
 
 # A cell that sets one key of such a group replaces the whole group; other keys are overridden one by one.
-_ALTERNATIVES = ({"every", "per_decade"}, {"above", "below", "change"}, {"voltage", "current"})
+_ALTERNATIVES = ({"every", "per_decade", "at"}, {"above", "below", "change", "jump", "noise"}, {"voltage", "current"})
 
 
 @dataclass(frozen=True)
@@ -29,8 +35,11 @@ class CellLayout:
     measure: Measure
     failure: Failure
     stop: Stop
+    readout: Readout | None
     pretest: Pretest | None
-    chamber: str | None
+    tcr: Tcr | None
+    fixture: Fixture | None
+    """None only where the plan or the bench has faults."""
     devices: tuple[Placement, ...]
 
     @property
@@ -38,20 +47,81 @@ class CellLayout:
         return self.given.name
 
     @property
+    def chamber(self) -> str | None:
+        return self.fixture.chamber if self.fixture else None
+
+    @property
+    def place(self) -> str | None:
+        """What tells the temperature of its devices, if anything does: their chamber, or else a thermocouple."""
+        return self.fixture.chamber or self.fixture.thermocouple if self.fixture else None
+
+    @property
+    def wiring(self) -> str:
+        return self.fixture.wiring if self.fixture else "direct"
+
+    @cached_property
     def forces(self) -> Literal["voltage", "current"]:
-        return "current" if self.given.voltage is None else "voltage"
+        parts: list[Cell | Step] = [self.given, *self.given.steps]
+        return "voltage" if any(part.voltage for part in parts) else "current"
 
-    @property
+    @cached_property
+    def profile(self) -> Profile:
+        given = self.given
+        level = getattr(given, self.forces) or 0.0
+        if given.ramp:
+            return staircase(level, given.ramp, given.temperature)
+        stages = [
+            Stage(
+                getattr(step, self.forces) or level,
+                given.temperature if step.temperature is None else step.temperature,
+                step.duration,
+            )
+            for step in given.steps
+        ]
+        return Profile(tuple(stages or [Stage(level, given.temperature, math.inf)]), given.repeat and bool(stages))
+
+    @cached_property
     def level(self) -> float:
-        return self.given.voltage or self.given.current or 0.0
+        """The harshest that is forced, or 0 for no bias."""
+        return max(self.profile.levels, key=abs)
 
     @property
+    def level_unit(self) -> str:
+        return "V" if self.forces == "voltage" else "A"
+
+    @property
+    def temperatures(self) -> set[float]:
+        """All that it asks for."""
+        cycling = self.given.cycling
+        extremes = {cycling.cold, cycling.hot} if cycling else set()
+        return self.profile.temperatures | extremes | set(self.tcr.temperatures if self.tcr else ())
+
+    @cached_property
     def duration(self) -> float:
-        return self.stop.after or 0.0
+        """The stress time that is planned. For cycles, it is an estimate."""
+        given, stop = self.given, self.stop
+        ends = [stop.after] if stop.after else []
+        if given.cycling and stop.cycles:
+            ends.append(stop.cycles * given.cycling.period)
+        if given.ramp or (given.steps and not given.repeat and not stop.after):
+            ends.append(math.fsum(stage.duration for stage in self.profile.stages))
+        return min(ends, default=0.0)
 
     @property
     def reading_unit(self) -> str:
         return "A" if self.measure.quantity == "leakage" else "ohm"
+
+    def describe_stress(self) -> str:
+        given, parts = self.given, []
+        if self.level:
+            levels = dict.fromkeys(pick(self.profile.levels, key=abs) for pick in (min, max))
+            parts.append(" to ".join(str(Quantity(level, self.level_unit)) for level in levels))
+        temperatures = {given.cycling.cold, given.cycling.hot} if given.cycling else self.profile.temperatures
+        if temperatures:
+            parts.append(" to ".join(f"{t:g}" for t in dict.fromkeys((min(temperatures), max(temperatures)))) + " °C")
+        if given.humidity:
+            parts.append(f"{100 * given.humidity:g} %RH")
+        return ", ".join(parts) or "none"
 
     def path_of(self, table: str, key: str) -> KeyPath:
         """Where a merged key was written: in the cell, or for the whole plan."""
@@ -103,8 +173,10 @@ def lay_out(source: Document[Plan], bench: Bench | None, bench_pruned: bool = Fa
                 _merge(plan.measure, cell.measure),
                 _merge(plan.failure, cell.failure),
                 _merge(plan.stop, cell.stop),
+                _merge(plan.readout, cell.readout) if plan.readout else cell.readout,
                 _merge(plan.pretest, cell.pretest) if plan.pretest else cell.pretest,
-                fixture.chamber if fixture else None,
+                cell.tcr or plan.tcr,
+                fixture,
                 tuple(map(Placement, cell.devices, sockets, serial_numbers)),
             )
         )

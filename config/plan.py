@@ -1,12 +1,11 @@
 """The plan file: what this test does."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from .analysis import Analysis
 from .fields import (
-    Count,
     Current,
     Delay,
     Duration,
@@ -14,73 +13,15 @@ from .fields import (
     Kelvins,
     Name,
     Names,
-    PositiveNumber,
-    ReadingLevel,
     Section,
     SourceLevel,
     Switch,
     Temperature,
     Voltage,
 )
+from .procedure import Failure, Measure, Pretest, Readout, Stop, Tcr
+from .profile import Cycling, Ramp, Step
 from .safety import Alerts, Safety
-
-
-class Measure(Section):
-    """What is read, and when. The first reading is taken as stress starts."""
-
-    quantity: Literal["leakage", "resistance"] = "leakage"
-    """Leakage needs a forced voltage. Resistance takes a forced current or voltage."""
-    every: Delay | None = None
-    """A fixed interval of stress time. "0 s" is as fast as the bench can."""
-    per_decade: Annotated[Count, Field(le=1000)] | None = None
-    """Log-spaced readings instead: so many in each decade of stress time."""
-    first: Duration = 1.0
-    """The stress time at which log-spaced readings begin."""
-    settle: Delay = 0.5
-    """Readings this soon after a change of stress are stored, but neither judged nor taken as a baseline."""
-    nplc: PositiveNumber = 1.0
-    """The integration time, in cycles of the mains."""
-    range: SourceLevel | None = None
-    """A fixed range for what the SMU measures. Without it, the SMU picks its own."""
-    four_wire: Switch = False
-    """Sense the voltage on separate leads."""
-
-
-class Failure(Section):
-    """When a device has failed. Levels are compared by magnitude; the first criterion met decides."""
-
-    above: ReadingLevel | None = None
-    """A reading at or above this."""
-    below: ReadingLevel | None = None
-    """A reading at or below this."""
-    change: Fraction | None = None
-    """A reading that differs by this much, either way, from the first settled one."""
-    confirm: Annotated[Count, Field(le=10_000)] = 1
-    """So many bad readings in a row make a failure, which dates from the first of them."""
-    cut_off: ReadingLevel | None = None
-    """Leave a failed device on, and keep reading it, up to this second level. Without it, it is cut off at once."""
-    least_plausible: ReadingLevel | None = None
-    """A reading below this means an empty socket or a lost contact: the device is censored at its last good one."""
-
-
-class Stop(Section):
-    """When the test ends. It ends sooner if every device has failed."""
-
-    after: Duration | None = None
-    """The stress time at which a device gets its last reading."""
-
-
-class Pretest(Section):
-    """One reading at use conditions, before heat and stress. A device that fails it is excluded, and counted."""
-
-    voltage: Voltage | None = None
-    """The use voltage, for cells that force a voltage."""
-    current: Current | None = None
-    """The use current, for cells that force a current."""
-    above: ReadingLevel | None = None
-    """Exclude a device that reads this or more."""
-    below: ReadingLevel | None = None
-    """Exclude a device that reads this or less."""
 
 
 class Cell(Section):
@@ -104,21 +45,35 @@ class Cell(Section):
     """The voltage to force, of either polarity."""
     current: Current | None = None
     """The current to force, of either polarity."""
-    compliance: SourceLevel
-    """The limit on the other quantity, which protects a failed part."""
+    compliance: SourceLevel | None = None
+    """The limit on the other quantity, which protects a failed part. Where devices share a source, it is theirs all."""
+    rise_time: Delay = 0.0
+    """Bias is raised to its level over this time whenever it goes on. Stress time starts when it is there."""
     temperature: Temperature | None = None
     """The chamber's setpoint. For a fixture with no chamber it declares a temperature that is set by hand."""
+    humidity: Annotated[Fraction, Field(lt=1)] | None = None
+    """The chamber's relative humidity."""
+    steps: tuple[Step, ...] = ()
+    """Stress that changes in steps."""
+    repeat: Switch = False
+    """Start again after the last step."""
+    ramp: Ramp | None = None
+    cycling: Cycling | None = None
     measure: Measure | None = None
     failure: Failure | None = None
     stop: Stop | None = None
+    readout: Readout | None = None
     pretest: Pretest | None = None
+    tcr: Tcr | None = None
 
 
 class Chamber(Section):
-    """How closely the chambers must hold their temperature."""
+    """How closely the chambers must hold their climate, and how they are left."""
 
     band: Kelvins = 2.0
     """How far the temperature may be from its setpoint."""
+    humidity_band: Fraction = 0.05
+    """How far the relative humidity may be from its setpoint."""
     soak: Delay | None = None
     """The time in band before stress starts. Without it, 5 s for each kelvin away from 23 °C, at most 10 min."""
     grace: Delay = 300.0
@@ -129,6 +84,8 @@ class Chamber(Section):
     """The run trips if a chamber has not come into its band by then."""
     every: Annotated[Duration, Field(le=600)] = 1.0
     """How often a chamber is read and logged."""
+    cool_under_bias_to: Temperature | None = None
+    """At a finish or a stop, survivors keep their bias until the chamber has cooled to this."""
 
 
 class Plan(Section):
@@ -144,7 +101,9 @@ class Plan(Section):
     measure: Measure = Measure()
     failure: Failure = Failure()
     stop: Stop = Stop()
+    readout: Readout | None = None
     pretest: Pretest | None = None
+    tcr: Tcr | None = None
     chamber: Chamber = Chamber()
     safety: Safety = Safety()
     alerts: Alerts = Alerts()

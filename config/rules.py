@@ -5,69 +5,81 @@ from .errors import KeyPath
 from .files import Document
 from .layout import CellLayout
 from .plan import Plan
+from .procedure import Criteria, Schedule
+from .rules_of_climate import check_climate, check_places
+from .rules_of_stress import check_limits, check_shared_sources, check_stress
 from .units import Quantity
 
 
 def check_plan(source: Document[Plan], cells: tuple[CellLayout, ...], bench: Bench | None) -> None:
     for cell in cells:
-        _check_schedule(source, cell)
-        if _check_stress(source, cell):
-            _check_criteria(source, cell)
+        _check_timing(source, cell)
+        if check_stress(source, cell):
+            _check_failure(source, cell)
             _check_pretest(source, cell)
+            _check_readout(source, cell)
         if bench:
-            _check_limits(source, cell, bench)
-    _check_chambers(source, cells)
+            check_limits(source, cell, bench)
+            check_climate(source, cell, bench)
+    check_places(source, cells)
+    check_shared_sources(source, cells)
 
 
-def _check_schedule(source: Document[Plan], cell: CellLayout) -> None:
+def _check_schedule(source: Document[Plan], cell: CellLayout, table: str, schedule: Schedule, needed: bool) -> None:
+    kinds = schedule.kinds
+    if needed and not kinds:
+        source.refuse_missing((table,), 'says not when to read. Add every = "1 h", per_decade = 10, or at = [...].')
+    if len(kinds) > 1:
+        source.refuse(cell.path_of(table, kinds[0]), f"cannot go with {kinds[1]}. Keep one of them.")
+
+
+def _check_timing(source: Document[Plan], cell: CellLayout) -> None:
     measure = cell.measure
-    if measure.every is None and measure.per_decade is None:
-        source.refuse_missing(("measure",), 'says not when to read. Add every = "1 h", or per_decade = 10.')
-    if measure.every is not None and measure.per_decade is not None:
-        source.refuse(cell.path_of("measure", "every"), "cannot go with per_decade. Keep one of them.")
-    if cell.stop.after is None:
+    _check_schedule(source, cell, "measure", measure, needed=not (cell.given.ramp or cell.readout))
+    if measure.faster and measure.every is not None and measure.faster >= measure.every:
+        source.refuse(cell.path_of("measure", "faster"), f"must be less than every, {Quantity(measure.every, 's')}.")
+    if cell.stop.cycles and not cell.given.cycling:
+        source.refuse_missing(cell.path_of("stop", "cycles"), f'cell "{cell.name}" has no cycling table to count.')
+    shortest = min(cell.duration, *(stage.duration for stage in cell.profile.stages))
+    if not cell.duration:
         source.refuse_missing(("stop", "after"), 'is missing. Add the stress time, such as after = "1000 h".')
-    elif measure.settle >= cell.stop.after:
-        problem = f"is not shorter than the test, {Quantity(cell.stop.after, 's')}, so no reading would be judged."
+    elif measure.settle >= shortest:
+        what = "the test" if shortest == cell.duration else "a step"
+        problem = f"is not shorter than {what}, {Quantity(shortest, 's')}, so no reading in it would be judged."
         source.refuse(cell.path_of("measure", "settle"), f"{Quantity(measure.settle, 's')} {problem} Shorten it.")
 
 
-def _check_stress(source: Document[Plan], cell: CellLayout) -> bool:
-    given = cell.given
-    if given.voltage is None and given.current is None:
-        source.refuse_missing(cell.path, 'has no stress. Add voltage = "5 V" or current = "10 mA".')
-        return False
-    if given.voltage is not None and given.current is not None:
-        source.refuse(cell.path, "forces both a voltage and a current. Keep one; the other's limit is compliance.")
-        return False
-    other, unit = ("current", "A") if cell.forces == "voltage" else ("voltage", "V")
-    levels = {(*cell.path, "compliance"): given.compliance, cell.path_of("measure", "range"): cell.measure.range}
-    wrong = {path: level for path, level in levels.items() if level and level.unit != unit}
-    for path, level in wrong.items():
-        source.refuse(path, f"{level} must be a {other}, since the cell forces a {cell.forces}.")
-    if cell.measure.quantity == "leakage" and cell.forces == "current":
-        problem = 'leakage is measured at a forced voltage. Give a voltage, or measure quantity = "resistance".'
-        source.refuse_missing((*cell.path, "current"), problem)
-        return False
-    return not wrong
-
-
-def _check_criteria(source: Document[Plan], cell: CellLayout) -> None:
-    failure = cell.failure
-    if not (failure.above or failure.below or failure.change):
+def _check_failure(source: Document[Plan], cell: CellLayout) -> None:
+    failure, readout = cell.failure, cell.readout
+    if not (failure.is_given or (readout and readout.failure and readout.failure.is_given)):
         source.refuse_missing(("failure",), 'has no criterion. Add above = "25 uA", below, or change = "20 %".')
-    levels = {key: getattr(failure, key) for key in ("above", "below", "cut_off", "least_plausible")}
-    for key, level in levels.items():
-        if level and _has_reading_unit(source, cell, cell.path_of("failure", key), level) and key != "least_plausible":
-            _check_reachable(source, cell, key, level)
-    above, below, cut_off, least = levels.values()
-    if above and below and below >= above:
-        source.refuse(cell.path_of("failure", "below"), f"{below} is not under above, {above}: all would fail.")
+    paths = {key: cell.path_of("failure", key) for key in type(failure).model_fields}
+    _check_levels(source, cell, failure, paths, cell.level)
+    above, below, cut_off, least = failure.above, failure.below, failure.cut_off, failure.least_plausible
     if cut_off and not ((above and cut_off >= above) or (below and cut_off <= below)):
         problem = f"{cut_off} must lie beyond the level of above or below, since it comes after the failure."
-        source.refuse(cell.path_of("failure", "cut_off"), problem)
-    if least and (nearest := below or above) and least >= nearest:
-        source.refuse(cell.path_of("failure", "least_plausible"), f"{least} must be less than {nearest}.")
+        source.refuse(paths["cut_off"], problem)
+    usable = least and _has_reading_unit(source, cell, paths["least_plausible"], least)
+    if least and usable and (nearest := below or above) and least >= nearest:
+        source.refuse(paths["least_plausible"], f"{least} must be less than {nearest}.")
+    if failure.within and failure.confirm == 1:
+        source.refuse_missing(paths["within"], "needs the number of bad readings too. Add confirm = 10.")
+    if failure.change and len({stage[:2] for stage in cell.profile.stages}) > 1:
+        problem = f'the stress of cell "{cell.name}" changes, and its readings with it. Judge by above, below or jump.'
+        source.refuse(paths["change"], problem)
+    if failure.noise and (cell.given.ramp or cell.given.cycling):
+        source.refuse(paths["noise"], f'needs a steady stress, which cell "{cell.name}" lacks. Judge by jump instead.')
+
+
+def _check_levels(
+    source: Document[Plan], cell: CellLayout, criteria: Criteria, paths: dict[str, KeyPath], forced: float
+) -> None:
+    for key in ("above", "below", "cut_off"):
+        level = getattr(criteria, key, None)
+        if level and _has_reading_unit(source, cell, paths[key], level) and forced:
+            _check_reachable(source, cell, paths[key], level, abs(forced))
+    if criteria.above and criteria.below and criteria.below >= criteria.above:
+        source.refuse(paths["below"], f"{criteria.below} is not under above, {criteria.above}: all would fail.")
 
 
 def _has_reading_unit(source: Document[Plan], cell: CellLayout, path: KeyPath, level: Quantity) -> bool:
@@ -77,63 +89,66 @@ def _has_reading_unit(source: Document[Plan], cell: CellLayout, path: KeyPath, l
     return level.unit == cell.reading_unit
 
 
-def _check_reachable(source: Document[Plan], cell: CellLayout, key: str, level: Quantity) -> None:
+def _check_reachable(source: Document[Plan], cell: CellLayout, path: KeyPath, level: Quantity, forced: float) -> None:
     """Refuse a criterion at which the source would already be limiting, or the meter overflowing."""
-    forced = abs(cell.level)
+    fixture = cell.fixture
+    resistors = [fixture.resistor_of(device.socket) for device in cell.devices] if fixture else []
     if level.unit == "A":
         needed = level.value
+        if needed * max(resistors, default=0) >= forced:
+            resistor, most = Quantity(max(resistors), "ohm"), Quantity(forced / max(resistors), "A")
+            source.refuse(path, f"{level} cannot be reached: through {resistor} even a short draws only {most}.")
     else:
-        needed = forced / level.value if cell.forces == "voltage" else forced * level.value
+        needed = (
+            forced / (level.value + min(resistors, default=0)) if cell.forces == "voltage" else forced * level.value
+        )
     for name, ceiling in (("compliance", cell.given.compliance), ("range", cell.measure.range)):
         if ceiling and needed > ceiling.value * (1 + 1e-9):
             problem = f'{level} cannot be reached with the {name} of {ceiling} in cell "{cell.name}".'
             advice = f"Raise the {name} above {Quantity(needed, ceiling.unit)}, or move the criterion."
-            source.refuse(cell.path_of("failure", key), f"{problem} {advice}")
+            source.refuse(path, f"{problem} {advice}")
+
+
+def _gentle_level(source: Document[Plan], cell: CellLayout, table: str) -> float:
+    """The level of a pre-test or a readout, or 0 if it is refused."""
+    level: float | None = getattr(getattr(cell, table), cell.forces)
+    if not cell.level:
+        source.refuse((table,), f'needs a source, and cell "{cell.name}" has none. Put the table in the other cells.')
+    elif level is None:
+        source.refuse_missing((table,), f'needs a {cell.forces} for cell "{cell.name}", which forces one.')
+    elif abs(level) > abs(cell.level):
+        problem = f'is harsher than the stress of cell "{cell.name}". Give the level of normal use.'
+        source.refuse(cell.path_of(table, cell.forces), problem)
+    else:
+        return level
+    return 0.0
 
 
 def _check_pretest(source: Document[Plan], cell: CellLayout) -> None:
     pretest = cell.pretest
-    if pretest is None:
+    if pretest is None or not _gentle_level(source, cell, "pretest"):
         return
-    level = getattr(pretest, cell.forces)
-    if level is None or not (pretest.above or pretest.below):
-        source.refuse_missing(("pretest",), f'needs a {cell.forces}, and above or below, for cell "{cell.name}".')
-    elif abs(level) > abs(cell.level):
-        problem = f'is harsher than the stress of cell "{cell.name}". Give the level of normal use.'
-        source.refuse(cell.path_of("pretest", cell.forces), problem)
+    if not (pretest.above or pretest.below):
+        source.refuse_missing(("pretest",), "has no limit. Add above or below.")
     for key in ("above", "below"):
         if limit := getattr(pretest, key):
             _has_reading_unit(source, cell, cell.path_of("pretest", key), limit)
 
 
-def _check_limits(source: Document[Plan], cell: CellLayout, bench: Bench) -> None:
-    given, limits = cell.given, bench.limits
-    ceilings = {"V": limits.voltage, "A": limits.current, "degC": limits.temperature}
-    asked = {
-        "voltage": Quantity(abs(given.voltage or 0), "V"),
-        "current": Quantity(abs(given.current or 0), "A"),
-        "compliance": given.compliance,
-        "temperature": Quantity(-273 if given.temperature is None else given.temperature, "degC"),
-    }
-    for key, level in asked.items():
-        ceiling = ceilings[level.unit]
-        if ceiling is not None and level.value > ceiling:
-            # A wrong prefix is the usual slip with currents.
-            slipped = level.unit == "A" and level.value / 1000 <= ceiling
-            advice = f"Did you mean {Quantity(level.value / 1000, 'A')}?" if slipped else "Lower it."
-            problem = f"{level} is above this bench's limit of {Quantity(ceiling, level.unit)}."
-            source.refuse((*cell.path, key), f"{problem} {advice}")
-
-
-def _check_chambers(source: Document[Plan], cells: tuple[CellLayout, ...]) -> None:
-    first: dict[str, CellLayout] = {}
-    for cell in cells:
-        # A fixture without a chamber is still in one place, and so at one temperature.
-        place = f'chamber "{cell.chamber}"' if cell.chamber else f'fixture "{cell.given.fixture}"'
-        other = first.setdefault(place, cell)
-        own, others = cell.given.temperature, other.given.temperature
-        if own != others:
-            asked = [f"{Quantity(t, 'degC')}" if t is not None else "no temperature" for t in (own, others)]
-            problem = f'{asked[0]} here, but {asked[1]} in cell "{other.name}", and both are in {place}.'
-            refuse = source.refuse_missing if None in (own, others) else source.refuse
-            refuse((*cell.path, "temperature"), f"{problem} Give both the same, or use two chambers.")
+def _check_readout(source: Document[Plan], cell: CellLayout) -> None:
+    readout = cell.readout
+    if readout is None:
+        return
+    _check_schedule(source, cell, "readout", readout, needed=True)
+    if readout.every == 0:
+        source.refuse(cell.path_of("readout", "every"), "must not be zero, which would leave no time for stress.")
+    if cell.wiring == "series":
+        source.refuse(("readout",), f'the devices of cell "{cell.name}" are in series, so none can pause alone.')
+    if cell.given.cycling:
+        source.refuse(("readout",), f'cell "{cell.name}" is cycled, so its readouts would not be comparable.')
+    level = _gentle_level(source, cell, "readout")
+    if readout.failure:
+        paths = {key: (*cell.path_of("readout", "failure"), key) for key in Criteria.model_fields}
+        _check_levels(source, cell, readout.failure, paths, level)
+        if readout.failure.change and len(cell.profile.temperatures) > 1:
+            source.refuse(paths["change"], f'the temperature of cell "{cell.name}" changes, and its readouts with it.')

@@ -9,6 +9,7 @@ from .fields import (
     Duration,
     Energy,
     Fraction,
+    Kelvins,
     Name,
     Names,
     Number,
@@ -62,6 +63,8 @@ class Dielectric(Contents):
     """While whole."""
     broken_resistance: Resistance = 1e3
     """After breakdown."""
+    soft_share: Annotated[Fraction, Field(le=1)] | None = None
+    """This share breaks softly: the leakage rises by about half, and turns noisy."""
     charging_time: Delay = 0.0
     """The time constant of a charging current after each change of voltage."""
 
@@ -92,6 +95,108 @@ class Conductor(Contents):
     """The rise of resistance at the end of its life. It opens at 1.5 times that age."""
 
 
+class Junction(Contents):
+    """A reverse-biased junction whose leakage grows: lognormal, with a power of voltage and Arrhenius."""
+
+    device: Literal["junction"] = "junction"
+    t50: Duration = 1_800_000.0
+    """The time by which half leak `growth` times as much as when new, at `voltage` and `temperature`."""
+    sigma: PositiveNumber = 0.5
+    """Lognormal σ."""
+    voltage: PositiveVoltage = 480.0
+    """The voltage at which `t50` and `leakage` hold."""
+    temperature: Temperature = 150.0
+    """The temperature at which `t50` and `leakage` hold."""
+    voltage_exponent: Number = 3.0
+    """Life falls with this power of the voltage."""
+    activation_energy: Energy = 1.0
+    """Of the life."""
+    leakage: PositiveCurrent = 2e-6
+    """When new. It halves for each 12 K that the junction is cooler."""
+    growth: Annotated[Number, Field(gt=1)] = 5.0
+    """At the end of its life."""
+
+
+class Insulation(Contents):
+    """Two biased conductors that a dendrite bridges: Weibull, by Hallberg and Peck. A wet one conducts."""
+
+    device: Literal["insulation"] = "insulation"
+    t63: Duration = 1_800_000.0
+    """The time by which 63.2 % are bridged at `temperature` and `humidity`."""
+    shape: PositiveNumber = 3.0
+    """Weibull β."""
+    temperature: Temperature = 85.0
+    """The temperature at which `t63` holds."""
+    humidity: Fraction = 0.85
+    """The relative humidity at which `t63` holds."""
+    humidity_exponent: Number = 3.0
+    """Life falls with this power of the humidity."""
+    activation_energy: Energy = 0.8
+    """Of the life."""
+    resistance: Resistance = 1e10
+    """While whole."""
+    broken_resistance: Resistance = 2e6
+    """Once bridged, or while wet."""
+
+
+class Solder(Contents):
+    """A chain of solder joints that cracks in temperature cycles: Weibull, by Coffin and Manson."""
+
+    device: Literal["solder"] = "solder"
+    cycles: PositiveNumber = 500.0
+    """The cycles by which 63.2 % crack at `swing`."""
+    shape: PositiveNumber = 4.0
+    """Weibull β."""
+    swing: Kelvins = 165.0
+    """The swing of the joints' own temperature at which `cycles` holds."""
+    swing_exponent: Number = 2.0
+    """Life falls with this power of the swing."""
+    resistance: Resistance = 2.0
+    """When new, at 23 °C. A crack adds half, and opens now and then in the cold."""
+    tcr: Number = 0.0039
+    """The relative rise of resistance for each kelvin above 23 °C."""
+
+
+class Bond(Contents):
+    """A wire bond whose resistance grows with the root of time in the heat, biased or not: lognormal, Arrhenius."""
+
+    device: Literal["bond"] = "bond"
+    t50: Duration = 1_800_000.0
+    """The time by which half have drifted by `drift` at `temperature`."""
+    sigma: PositiveNumber = 0.5
+    """Lognormal σ."""
+    temperature: Temperature = 175.0
+    """The temperature at which `t50` holds."""
+    activation_energy: Energy = 1.0
+    """Of the life."""
+    resistance: Resistance = 1.0
+    """When new."""
+    drift: Fraction = 0.2
+    """The rise of resistance at the end of its life."""
+
+
+class Transistor(Contents):
+    """A channel whose resistance drifts with a power of time under bias, and partly recovers without: lognormal."""
+
+    device: Literal["transistor"] = "transistor"
+    t50: Duration = 10_000.0
+    """The time by which half have drifted by `drift` at `voltage`, before any recovery."""
+    sigma: PositiveNumber = 0.5
+    """Lognormal σ."""
+    voltage: PositiveVoltage = 2.0
+    """The voltage at which `t50` holds."""
+    voltage_exponent: Number = 20.0
+    """Life falls with this power of the voltage."""
+    time_exponent: PositiveNumber = 0.2
+    """The drift grows with this power of time."""
+    recovery: Annotated[Number, Field(ge=0)] = 0.0
+    """After a delay, the drift is less by the factor 1 + recovery × (delay / stress time)^0.17."""
+    resistance: Resistance = 1e4
+    """When new."""
+    drift: Fraction = 0.1
+    """The rise of resistance at the end of its life."""
+
+
 class Replay(Contents):
     """A recorded table: time, then a column for each socket."""
 
@@ -104,4 +209,7 @@ class Replay(Contents):
     """Of the first column, where the table does not say."""
 
 
-SimulatedDevices = Annotated[Healthy | Empty | Dielectric | Conductor | Replay, Field(discriminator="device")]
+SimulatedDevices = Annotated[
+    Healthy | Empty | Dielectric | Conductor | Junction | Insulation | Solder | Bond | Transistor | Replay,
+    Field(discriminator="device"),
+]

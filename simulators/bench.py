@@ -5,11 +5,13 @@ from random import Random
 from typing import NamedTuple
 
 from ..config import simulation
-from ..config.bench import Bench, Fixture
+from ..config.bench import Bench
 from ..config.errors import InputError
+from ..config.fixture import Fixture
 from ..config.instrument import InstrumentSimulation
-from . import devices
+from . import boards, devices
 from .catalogue import SIMULATORS
+from .circuit import OutputStage
 from .instrument import SimulatedInstrument, Surroundings
 from .thermal import Oven
 
@@ -41,18 +43,40 @@ class SimulatedBench:
                 raise InputError(f'Instrument "{name}" cannot be simulated: there is no simulator of {settings.model}.')
             surroundings = Surroundings(name, settings, now, seed, latency, settings.location.medium == "serial")
             self.instruments[name] = SIMULATORS[settings.model](surroundings)
+        self.boards: dict[str, boards.Board] = {}
+        """By fixture, where its wiring is not direct."""
         for name, fixture in bench.fixtures.items():
             oven = self._oven_of(fixture, declared_temperatures.get(name))
-            columns = recordings.get(name, ())
-            for position, socket in enumerate(fixture.sockets):
-                recording = columns[position] if position < len(columns) else None
-                is_empty = {socket, str(position + 1)} & set(fixture.simulation.empty)
-                contents = simulation.Empty() if is_empty else fixture.simulation
-                device = self.devices[name, socket] = _make_device(
-                    contents, Random(f"{seed}/{name}/{socket}"), recording
-                )
-                instrument, channel = bench.split_channel(socket)
-                self.instruments[instrument].output(channel).connect(device, oven)
+            own = _make_devices(fixture, f"{seed}/{name}", oven, recordings.get(name, ()))
+            self.devices |= {(name, socket): device for socket, device in own.items()}
+            noise = Random(f"{seed}/{name}/meter")
+            if fixture.thermocouple:
+                scanner, channel = bench.split_channel(fixture.thermocouple)
+                self.instruments[scanner].probes[channel] = boards.Thermocouple(oven, now, noise)
+            if fixture.wiring == "direct":
+                for socket, device in own.items():
+                    self._output(socket).connect(device, oven)
+            else:
+                self.boards[name] = self._make_board(fixture, own, oven, now, noise)
+
+    def _output(self, given: str | None) -> OutputStage:
+        instrument, channel = self.bench.split_channel(given or "")
+        return self.instruments[instrument].output(channel)
+
+    def _make_board(
+        self, fixture: Fixture, own: dict[str, devices.Device], oven: Oven, now: Callable[[], float], noise: Random
+    ) -> boards.Board:
+        board: boards.Board
+        if fixture.wiring == "scan":
+            board = boards.Board(own, oven, now)
+        else:
+            relays, source = self.instruments[fixture.switch or ""].relays, self._output(fixture.source)
+            if fixture.wiring == "matrix":
+                return boards.Matrix(own, oven, now, fixture, relays, source, self._output(fixture.meter))
+            board = boards.Chain(own, oven, now, fixture, relays, source)
+        probes = self.instruments[fixture.meter or ""].probes
+        probes |= {socket.name: boards.SocketProbe(board, socket, noise) for socket in board.sockets}
+        return board
 
     def _oven_of(self, fixture: Fixture, declared: float | None) -> Oven:
         if fixture.chamber is None:
@@ -65,14 +89,29 @@ class SimulatedBench:
         return oven
 
 
-def _make_device(contents: simulation.Contents, random: Random, recording: Recording | None) -> devices.Device:
-    match contents:
-        case simulation.Healthy():
-            return devices.Healthy(random)
-        case simulation.Dielectric():
-            return devices.Dielectric(contents, random)
-        case simulation.Conductor():
-            return devices.Conductor(contents, random)
-        case simulation.Replay() if recording and len(recording.times):
-            return devices.Replayed(*recording)
-    return devices.Device()
+def _make_devices(fixture: Fixture, seed: str, oven: Oven, columns: Sequence[Recording]) -> dict[str, devices.Device]:
+    given, made = fixture.simulation, {}
+    swings = devices.Swings(given, oven) if isinstance(given, simulation.Solder) else None
+    for position, socket in enumerate(fixture.sockets):
+        random, device = Random(f"{seed}/{socket}"), devices.Device()
+        match None if {socket, str(position + 1)} & set(given.empty) else given:
+            case simulation.Healthy():
+                device = devices.Healthy(random)
+            case simulation.Dielectric() as dielectric:
+                device = devices.Dielectric(dielectric, random)
+            case simulation.Conductor() as conductor:
+                device = devices.Conductor(conductor, random)
+            case simulation.Junction() as junction:
+                device = devices.Junction(junction, random)
+            case simulation.Insulation() as insulation:
+                device = devices.Insulation(insulation, random, oven)
+            case simulation.Solder() as solder if swings:
+                device = devices.Solder(solder, random, swings)
+            case simulation.Bond() as bond:
+                device = devices.Bond(bond, random)
+            case simulation.Transistor() as transistor:
+                device = devices.Transistor(transistor, random)
+            case simulation.Replay() if position < len(columns) and len(columns[position].times):
+                device = devices.Replayed(*columns[position])
+        made[socket] = device
+    return made

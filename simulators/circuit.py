@@ -3,9 +3,18 @@
 import math
 from collections.abc import Callable
 from random import Random
+from typing import Protocol
 
 from .devices import Device
 from .thermal import Oven
+
+
+class Board(Protocol):
+    noisy: bool
+
+    def catch_up(self, now: float) -> None: ...
+
+    def operating_point(self, stage: "OutputStage") -> tuple[float, float, bool]: ...
 
 
 class OutputStage:
@@ -20,6 +29,8 @@ class OutputStage:
         self._device = Device()
         self._oven: Oven | None = None
         self._time = self._changed = 0.0
+        self.board: Board | None = None
+        """What it is wired to, if that is not one device."""
 
     def connect(self, device: Device, oven: Oven) -> None:
         self._device, self._oven = device, oven
@@ -34,17 +45,26 @@ class OutputStage:
 
     def catch_up(self) -> None:
         now = self._now()
+        if self.board:
+            self.board.catch_up(now)
         if self._oven:
             self._oven.advance(now)
         self._age_to(now)
 
     def operating_point(self) -> tuple[float, float, bool]:
         """Volts, amps, and whether the limit holds the output back."""
-        level, limit = self.level, self.limit
+        level = self.level
         if not (self.on and level):
             return 0.0, 0.0, False
+        if self.board:
+            return self.board.operating_point(self)
         celsius = self._oven.load if self._oven else 0.0
-        ohms = self._device.ohms(level if self.forces_voltage else None, celsius, self._time - self._changed)
+        return self.across(
+            self._device.ohms(level if self.forces_voltage else None, celsius, self._time - self._changed)
+        )
+
+    def across(self, ohms: float) -> tuple[float, float, bool]:
+        level, limit = self.level, self.limit
         clamp = math.copysign(limit, level)
         if self.forces_voltage:
             return (clamp * ohms, clamp, True) if abs(level) >= limit * ohms else (level, level / ohms, False)
@@ -53,7 +73,7 @@ class OutputStage:
     def measure(self) -> tuple[float, float, bool]:
         self.catch_up()
         volts, amps, limited = self.operating_point()
-        if self._device.noisy:
+        if (self.board or self._device).noisy:
             gauss = self._random.gauss
             volts += gauss(0, 2e-6 + 5e-6 * abs(volts))
             amps += gauss(0, self._current_noise + 2e-5 * abs(amps))

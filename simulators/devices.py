@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from random import Random
 
 from ..config import simulation
+from .thermal import Oven
 
 ROOM = 23.0
 _KELVIN_PER_EV = 11604.518121550082
@@ -22,6 +23,7 @@ class Device:
 
     def __init__(self) -> None:
         self.stress_time = 0.0
+        self.has_been_read = False
         self.failed_at: float | None = None
         """The truth: the stress time at which it failed."""
 
@@ -31,6 +33,10 @@ class Device:
 
     def endure(self, seconds: float, volts: float, amps: float, celsius: float) -> None:
         self.stress_time += seconds
+
+    def steady_for(self, volts: float, amps: float, celsius: float) -> float:
+        """The seconds under this stress until its resistance may leap."""
+        return math.inf
 
 
 class Healthy(Device):
@@ -45,6 +51,8 @@ class Healthy(Device):
 class Wearing(Device):
     """Fails once the fractions of life that it has used add up to one."""
 
+    _LEAPS_AT = 1.0
+
     def __init__(self, life: float) -> None:
         super().__init__()
         self.life = life
@@ -53,6 +61,10 @@ class Wearing(Device):
 
     def speedup(self, volts: float, amps: float, celsius: float) -> float:
         raise NotImplementedError
+
+    def steady_for(self, volts: float, amps: float, celsius: float) -> float:
+        rate = self.speedup(abs(volts), abs(amps), celsius) / self.life
+        return (self._LEAPS_AT - self.used) / rate if rate and self.used < self._LEAPS_AT else math.inf
 
     def endure(self, seconds: float, volts: float, amps: float, celsius: float) -> None:
         rate = self.speedup(abs(volts), abs(amps), celsius) / self.life
@@ -67,6 +79,8 @@ class Dielectric(Wearing):
         super().__init__(max(1e-300, random.weibullvariate(given.t63, given.shape)))
         self._given = given
         self._whole = given.resistance * random.lognormvariate(0, 0.1)
+        self.is_soft = given.soft_share is not None and random.random() < given.soft_share
+        self._random = random
 
     def speedup(self, volts: float, amps: float, celsius: float) -> float:
         given = self._given
@@ -76,7 +90,7 @@ class Dielectric(Wearing):
     def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
         given = self._given
         if self.failed_at is not None:
-            return given.broken_resistance
+            return self._whole / self._random.uniform(2, 2.6) if self.is_soft else given.broken_resistance
         # Traps build up and let a little more through, long before the breakdown.
         conductance = (1 + 0.5 * math.sqrt(self.used)) / self._whole
         if given.charging_time:
@@ -85,7 +99,7 @@ class Dielectric(Wearing):
 
 
 class Conductor(Wearing):
-    _OPENS_AT = 1.5
+    _LEAPS_AT = 1.5
 
     def __init__(self, given: simulation.Conductor, random: Random) -> None:
         super().__init__(given.t50 * random.lognormvariate(0, given.sigma))
@@ -102,10 +116,120 @@ class Conductor(Wearing):
         return math.pow(amps / given.current, given.current_exponent) * thermal if amps else 0.0
 
     def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
-        if self.used >= self._OPENS_AT:
+        if self.used >= self._LEAPS_AT:
             return math.inf
         warm = 1 + self._given.tcr * (celsius + self._self_heating - ROOM)
         return self._new * warm * (1 + self._given.drift * self.used)
+
+
+class Junction(Wearing):
+    def __init__(self, given: simulation.Junction, random: Random) -> None:
+        super().__init__(given.t50 * random.lognormvariate(0, given.sigma))
+        self._given = given
+        self._new = given.voltage / (given.leakage * random.lognormvariate(0, 0.1))
+
+    def speedup(self, volts: float, amps: float, celsius: float) -> float:
+        given = self._given
+        electric = math.pow(volts / given.voltage, given.voltage_exponent) if volts else 0.0
+        return electric * _thermal_speedup(given.activation_energy, celsius, given.temperature)
+
+    def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
+        grown = 1 + (self._given.growth - 1) * min(self.used, 100) ** 4
+        return self._new * 2 ** ((self._given.temperature - celsius) / 12) / grown
+
+
+class Insulation(Wearing):
+    def __init__(self, given: simulation.Insulation, random: Random, oven: Oven) -> None:
+        super().__init__(max(1e-300, random.weibullvariate(given.t63, given.shape)))
+        self._given, self._oven = given, oven
+        self._whole = given.resistance * random.lognormvariate(0, 0.2)
+
+    def speedup(self, volts: float, amps: float, celsius: float) -> float:
+        given = self._given
+        moist = math.pow(max(1e-9, self._oven.load_humidity) / given.humidity, given.humidity_exponent)
+        return moist * _thermal_speedup(given.activation_energy, celsius, given.temperature) if volts else 0.0
+
+    def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
+        if self.failed_at is not None or self._oven.load_humidity >= 1:
+            return self._given.broken_resistance
+        return self._whole / (1 + 2 * self.used)
+
+
+class Swings:
+    """Follows an oven's load from one turning point to the next, for all the joints in it."""
+
+    _TURNED = 2.0
+
+    def __init__(self, given: simulation.Solder, oven: Oven) -> None:
+        self._given, self._oven = given, oven
+        self._turn = self._furthest = oven.load
+        self._done = 0.0
+        oven.followers.append(self._follow)
+
+    @property
+    def cycles(self) -> float:
+        """As many cycles of the reference swing would have done the same harm."""
+        return (
+            self._done + math.pow(abs(self._furthest - self._turn) / self._given.swing, self._given.swing_exponent) / 2
+        )
+
+    def _follow(self, now: float) -> None:
+        load, furthest = self._oven.load, self._furthest
+        if (load - furthest) * (furthest - self._turn) >= 0:
+            self._furthest = load
+        elif abs(load - furthest) > self._TURNED:
+            self._done, self._turn, self._furthest = self.cycles, furthest, load
+
+
+class Solder(Device):
+    def __init__(self, given: simulation.Solder, random: Random, swings: Swings) -> None:
+        super().__init__()
+        self.life = random.weibullvariate(given.cycles, given.shape)
+        """In cycles of the reference swing."""
+        self.used = 0.0
+        self._given, self._swings, self._random = given, swings, random
+        self._new = given.resistance * random.lognormvariate(0, 0.05)
+        self._counted = 0.0
+
+    def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
+        cycles = self._swings.cycles
+        # Kept as a sum, so that a resumed rehearsal, whose oven is new, carries on from it.
+        self.used += (cycles - self._counted if cycles >= self._counted else cycles) / self.life
+        self._counted = cycles
+        whole = self._new * (1 + self._given.tcr * (celsius - ROOM))
+        if self.used < 1:
+            return whole * (1 + 0.02 * self.used)
+        return math.inf if celsius < 0 and self._random.random() < 0.5 else 1.5 * whole
+
+
+class Bond(Wearing):
+    def __init__(self, given: simulation.Bond, random: Random) -> None:
+        super().__init__(given.t50 * random.lognormvariate(0, given.sigma))
+        self._given = given
+        self._new = given.resistance * random.lognormvariate(0, 0.05)
+
+    def speedup(self, volts: float, amps: float, celsius: float) -> float:
+        return _thermal_speedup(self._given.activation_energy, celsius, self._given.temperature)
+
+    def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
+        return self._new * (1 + self._given.drift * math.sqrt(self.used))
+
+
+class Transistor(Wearing):
+    def __init__(self, given: simulation.Transistor, random: Random) -> None:
+        super().__init__(given.t50 * random.lognormvariate(0, given.sigma))
+        self._given = given
+        self._new = given.resistance * random.lognormvariate(0, 0.05)
+
+    def speedup(self, volts: float, amps: float, celsius: float) -> float:
+        return math.pow(volts / self._given.voltage, self._given.voltage_exponent) if volts else 0.0
+
+    def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
+        given = self._given
+        drift = given.drift * math.pow(self.used, given.time_exponent)
+        if abs(volts or 0) < given.voltage / 2 and self.stress_time:
+            drift /= 1 + given.recovery * math.pow(max(0.0, since_change) / self.stress_time, 0.17)
+        return self._new * (1 + drift)
 
 
 class Replayed(Device):
@@ -126,6 +250,12 @@ class Replayed(Device):
         if self._unit == "ohm":
             return value
         return abs(volts or 1.0) / value if value else math.inf
+
+    def steady_for(self, volts: float, amps: float, celsius: float) -> float:
+        times, age = self._times, self.stress_time
+        row = bisect_left(times, age)
+        halfway = ((times[i - 1] + times[i]) / 2 - age for i in (row, row + 1) if 0 < i < len(times))
+        return next((seconds for seconds in halfway if seconds >= 0), math.inf)
 
 
 def true_dielectric_life(given: simulation.Dielectric, volts: float, fraction: float) -> float:

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ..config.bench import Bench
 from ..config.errors import InputError
+from ..config.fixture import Fixture
 from ..drivers.catalogue import catalogue
 from ..drivers.errors import InstrumentError, WrongInstrumentError
-from ..drivers.roles import Chamber, Driver, Identity, Source, SourceUnit
+from ..drivers.roles import Chamber, Driver, Identity, Scanner, Source, SourceUnit, Switch
 from ..drivers.transport import Clock, Port, Transport, make_transport
 
 
@@ -30,9 +31,9 @@ class Rack:
             self.drivers[name] = model.build(model, port, settings)
         # A driver learns of its TSP-Link nodes from the channels that are asked of it.
         for fixture in bench.fixtures.values():
-            for socket in fixture.sockets:
-                if bench.split_channel(socket)[0] in self.drivers:
-                    self.source(socket)
+            for channel in fixture.smu_channels:
+                if bench.split_channel(channel)[0] in self.drivers:
+                    self.source(channel)
 
     def source(self, socket: str) -> Source:
         name, channel = self.bench.split_channel(socket)
@@ -44,6 +45,21 @@ class Rack:
         chamber = self.drivers[name]
         assert isinstance(chamber, Chamber)
         return chamber
+
+    def switch(self, name: str) -> Switch:
+        switch = self.drivers[name]
+        assert isinstance(switch, Switch)
+        return switch
+
+    def scanner(self, name: str) -> Scanner:
+        scanner = self.drivers[name]
+        assert isinstance(scanner, Scanner)
+        return scanner
+
+    def thermometer(self, fixture: Fixture) -> Callable[[], float]:
+        name, channel = self.bench.split_channel(fixture.thermocouple or "")
+        scanner = self.scanner(name)
+        return lambda: scanner.read_temperature(channel, fixture.thermocouple_type)
 
     def for_each(self, action: Callable[[str], object]) -> dict[str, InstrumentError]:
         """Act on every instrument, each link in a thread of its own. Returns the errors, by instrument."""
@@ -87,10 +103,12 @@ class Rack:
             )
 
 
-def real_rack(bench: Bench, names: Iterable[str], clock: Clock) -> Rack:
+def real_rack(
+    bench: Bench, names: Iterable[str], clock: Clock, wrap: Callable[[Transport], Transport] = lambda link: link
+) -> Rack:
     transports: dict[str, Transport] = {}
     for line in bench.lines():
         settings = bench.instruments[line[0]]
         baud = settings.baud or catalogue()[settings.model].baud
-        transports |= dict.fromkeys(line, make_transport(settings, baud, bench.visa))
+        transports |= dict.fromkeys(line, wrap(make_transport(settings, baud, bench.visa)))
     return Rack(bench, names, clock, transports.__getitem__, threads=True)

@@ -17,7 +17,7 @@ from .paper import answer, levels_of, model_of, percent, refuse_others, span_of
 from .terminal import print_table
 
 if TYPE_CHECKING:
-    from ...config.plan import Measure
+    from ...config.procedure import Measure
 
 _OF_ONE_CELL = ("--samples", "--duration", "--every")
 _OF_A_PLAN = ("--model", "--at", "--use")

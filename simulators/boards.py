@@ -1,0 +1,252 @@
+"""Many devices on one circuit. What each gets, and what a meter sees, follows from the relays as they really stand."""
+
+import math
+from collections.abc import Callable
+from random import Random
+
+from ..config.fixture import Fixture
+from .circuit import OutputStage
+from .devices import Device
+from .terminals import Probe, Relays
+from .thermal import Oven
+
+_RELAY_OHMS = 0.1
+_LEAD_OHMS = 0.4
+_JUST_PAST = 1e-6
+# Slow drift and charging currents of devices that nobody reads are brought up to date this often.
+_REFRESH_EVERY = 600.0
+_NOTHING = (0.0, 0.0)
+
+
+class Socket:
+    def __init__(self, name: str, device: Device) -> None:
+        self.name, self.device = name, device
+        self.resistor = 0.0
+        self.drive = _NOTHING
+        """The volts across it and its resistor, or else the amps through it."""
+        self.ohms = math.inf
+        self.time = self.driven_since = 0.0
+        self.leaps_at = math.inf
+
+    def stress(self) -> tuple[float, float]:
+        volts, amps = self.drive
+        if amps:
+            return (amps * self.ohms if self.ohms < math.inf else 0.0), amps
+        amps = volts / (self.ohms + self.resistor) if volts else 0.0
+        return volts - amps * self.resistor, amps
+
+
+class Board:
+    """Unbiased devices, and the base of the others. A device is aged only when its stress changes or it is read."""
+
+    def __init__(self, devices: dict[str, Device], oven: Oven, now: Callable[[], float]) -> None:
+        self.sockets = [Socket(name, device) for name, device in devices.items()]
+        self.noisy = all(device.noisy for device in devices.values())
+        self.now, self._oven = now, oven
+        self._time = self._refreshed = 0.0
+        self._next_leap = math.inf
+        self._wiring: object = None
+        self._always_ages = type(self) is Board
+        oven.followers.append(self._follow_oven)
+
+    def catch_up(self, now: float | None = None) -> None:
+        now = self.now() if now is None else now
+        self._oven.advance(now)
+        self._advance(now)
+        if self._time - self._refreshed > _REFRESH_EVERY:
+            self._refresh()
+
+    def update(self, socket: Socket) -> None:
+        celsius, seconds = self._oven.load, self._time - socket.time
+        if seconds > 0 and (self._always_ages or socket.drive != _NOTHING):
+            socket.device.endure(seconds, *socket.stress(), celsius)
+        socket.time = self._time
+        socket.ohms = socket.device.ohms(self._volts_on(socket), celsius, self._time - socket.driven_since)
+
+    def _volts_on(self, socket: Socket) -> float | None:
+        return None
+
+    def _state(self) -> object:
+        """Changes whenever the circuit does."""
+        return None
+
+    def _drives(self) -> list[tuple[float, float]]:
+        return [_NOTHING] * len(self.sockets)
+
+    def _follow_oven(self, now: float) -> None:
+        self._advance(now)
+        self._refresh()
+
+    def _advance(self, now: float) -> None:
+        # Whatever changes the circuit catches up first, so a change that is seen now was made at `_time`.
+        if (state := self._state()) != self._wiring:
+            self._wiring = state
+            self._solve()
+        while self._next_leap <= now:
+            self._time = max(self._time, self._next_leap)
+            self._refresh()
+        self._time = max(self._time, now)
+
+    def _refresh(self) -> None:
+        self._refreshed = self._time
+        for socket in self.sockets:
+            self.update(socket)
+            self._predict(socket)
+        self._solve()
+
+    def _solve(self) -> None:
+        for socket, drive in zip(self.sockets, self._drives(), strict=True):
+            if drive != socket.drive:
+                self.update(socket)
+                if socket.drive == _NOTHING:
+                    socket.driven_since = self._time
+                socket.drive = drive
+                self.update(socket)
+                self._predict(socket)
+        self._next_leap = min([socket.leaps_at for socket in self.sockets])
+
+    def _predict(self, socket: Socket) -> None:
+        steady = socket.device.steady_for(*socket.stress(), self._oven.load) if socket.drive != _NOTHING else math.inf
+        socket.leaps_at = self._time + steady + _JUST_PAST
+
+
+def _setting(stage: OutputStage) -> tuple[bool, bool, float, float]:
+    return stage.on, stage.forces_voltage, stage.level, stage.limit
+
+
+class Matrix(Board):
+    """Each device, behind its resistor, can be put on the source's row and on the meter's."""
+
+    def __init__(
+        self,
+        devices: dict[str, Device],
+        oven: Oven,
+        now: Callable[[], float],
+        fixture: Fixture,
+        relays: Relays,
+        source: OutputStage,
+        meter: OutputStage,
+    ) -> None:
+        super().__init__(devices, oven, now)
+        self.fights = 0
+        """The truth: how often two outputs at different levels were tied together."""
+        self._relays, self._source, self._meter = relays, source, meter
+        self._on_source = dict(zip(fixture.sockets, self.sockets, strict=True))
+        self._on_meter = dict(zip(fixture.meter_relays, self.sockets, strict=True))
+        self._rows: dict[OutputStage, list[Socket]] = {source: [], meter: []}
+        for socket in self.sockets:
+            socket.resistor = fixture.resistor_of(socket.name) + _RELAY_OHMS
+        source.board = meter.board = self
+        relays.followers.append(self.catch_up)
+
+    def operating_point(self, stage: OutputStage) -> tuple[float, float, bool]:
+        self._advance(self._time)
+        row = self._rows[stage]
+        # A charging current dies away too fast for the usual refresh.
+        for socket in row if len(row) == 1 else [s for s in row if s.time - s.driven_since < 60]:
+            self.update(socket)
+        self._solve()
+        volts, amps, limited = stage.across(self._ohms_of(row))
+        is_tied = self._rows[self._source] is self._rows[self._meter] and self._source.on and self._meter.on
+        return volts, amps / 2 if is_tied and not limited else amps, limited
+
+    def _volts_on(self, socket: Socket) -> float | None:
+        return socket.drive[0] or self._source.level
+
+    def _state(self) -> object:
+        return self._relays.closed, _setting(self._source), _setting(self._meter)
+
+    def _drives(self) -> list[tuple[float, float]]:
+        source, meter, closed = self._source, self._meter, self._relays.closed
+        on_source = [socket for relay, socket in self._on_source.items() if relay in closed]
+        on_meter = [self._on_meter[relay] for relay in sorted(closed.intersection(self._on_meter))]
+        if any(socket in on_source for socket in on_meter):
+            on_source = on_meter = on_source + [socket for socket in on_meter if socket not in on_source]
+            levels = {stage.level if stage.on else 0.0 for stage in (source, meter)}
+            self.fights += len(levels) > 1
+        self._rows = {source: on_source, meter: on_meter}
+        drives = dict.fromkeys(self.sockets, _NOTHING)
+        for stage in (meter, source):
+            if stage.on and stage.level and (row := self._rows[stage]):
+                drives.update(dict.fromkeys(row, (stage.across(self._ohms_of(row))[0], 0.0)))
+        return list(drives.values())
+
+    def _ohms_of(self, row: list[Socket]) -> float:
+        conductance = sum([1 / (socket.ohms + socket.resistor) for socket in row])
+        return 1 / conductance if conductance else math.inf
+
+
+class Chain(Board):
+    """One current through every socket whose bypass relay is open."""
+
+    def __init__(
+        self,
+        devices: dict[str, Device],
+        oven: Oven,
+        now: Callable[[], float],
+        fixture: Fixture,
+        relays: Relays,
+        source: OutputStage,
+    ) -> None:
+        super().__init__(devices, oven, now)
+        self._relays, self._source = relays, source
+        self._bypasses = dict(zip(self.sockets, fixture.bypass_relays, strict=True))
+        source.board = self
+        relays.followers.append(self.catch_up)
+        self._refresh()
+
+    def operating_point(self, stage: OutputStage) -> tuple[float, float, bool]:
+        closed = self._relays.closed
+        return stage.across(sum([_RELAY_OHMS if relay in closed else s.ohms for s, relay in self._bypasses.items()]))
+
+    def volts_across(self, socket: Socket) -> float:
+        if not (self._source.on and self._source.level):
+            return 0.0
+        volts, amps, _ = self.operating_point(self._source)
+        if self._bypasses[socket] in self._relays.closed:
+            return amps * _RELAY_OHMS
+        return amps * socket.ohms if socket.ohms < math.inf else volts
+
+    def _state(self) -> object:
+        return self._relays.closed, _setting(self._source)
+
+    def _drives(self) -> list[tuple[float, float]]:
+        source, closed = self._source, self._relays.closed
+        amps = self.operating_point(source)[1] if source.on and source.level else 0.0
+        return [_NOTHING if relay in closed or not amps else (0.0, amps) for relay in self._bypasses.values()]
+
+
+class SocketProbe(Probe):
+    def __init__(self, board: Board, socket: Socket, random: Random) -> None:
+        self._board, self._socket, self._random = board, socket, random
+
+    def volts(self) -> float:
+        self._update()
+        volts = self._board.volts_across(self._socket) if isinstance(self._board, Chain) else 0.0
+        return volts + self._noise(1e-6 + 5e-6 * abs(volts))
+
+    def ohms(self, four_wire: bool) -> float:
+        device = self._socket.device
+        self._update()
+        # An unbiased device has no moment at which its stress is switched on, so its first reading stands for that.
+        if not device.has_been_read:
+            device.has_been_read, device.stress_time = True, 0.0
+            self._update()
+        ohms = self._socket.ohms + (0.0 if four_wire or not device.noisy else _LEAD_OHMS)
+        return ohms + self._noise(1e-4 + 2e-5 * ohms) if ohms < math.inf else ohms
+
+    def _update(self) -> None:
+        self._board.catch_up()
+        self._board.update(self._socket)
+
+    def _noise(self, size: float) -> float:
+        return self._random.gauss(0, size) if self._socket.device.noisy else 0.0
+
+
+class Thermocouple(Probe):
+    def __init__(self, oven: Oven, now: Callable[[], float], random: Random) -> None:
+        self._oven, self._now, self._random = oven, now, random
+
+    def celsius(self) -> float:
+        self._oven.advance(self._now())
+        return self._oven.load + self._random.gauss(0, 0.03)
