@@ -43,6 +43,8 @@ def _check_source(source: Document[Plan], cell: CellLayout, model: InstrumentMod
     if cell.forces == "current" and not limits.forces_current:
         source.refuse((*cell.path, "current"), f"a {model.name} cannot force one. Give a voltage, or use an SMU.")
         return
+    if cell.measure.four_wire and not limits.forces_current:
+        source.refuse(cell.path_of("measure", "four_wire"), f"a {model.name} has no sense leads. Remove it.")
     volts, amps = (abs(cell.level), compliance.value)[:: 1 if cell.forces == "voltage" else -1]
     if not any(volts <= most_volts and amps <= most_amps for most_volts, most_amps in limits.envelope):
         corners = ", or ".join(f"{Quantity(v, 'V')} with {Quantity(a, 'A')}" for v, a in limits.envelope)

@@ -58,6 +58,16 @@ def example(name):
     return EXAMPLES / name / "plan.toml", EXAMPLES / name / "bench.toml"
 
 
+def changed(name, folder, *pairs):
+    """An example's plan and bench, with each old text replaced by the new one that follows it."""
+    texts = [path.read_text(encoding="utf-8") for path in example(name)]
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert any(old in text for text in texts), old
+        index = old not in texts[0]
+        texts[index] = texts[index].replace(old, new)
+    return write_files(folder, *texts)
+
+
 def rehearse(plan_path, bench_path, out, prepare=None):
     """Runs a plan in virtual time. Returns the outcome, and the simulated bench, which knows the truth."""
     setup = load_setup(plan_path, bench_path, opens_addresses=False)

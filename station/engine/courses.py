@@ -157,7 +157,9 @@ class Cycling(Course):
         cycling = place.devices[0].cell.given.cycling
         assert cycling
         self._cycling = cycling
-        self._memory = control.memory.setdefault("cycling", {}).setdefault(place.name, {"done": 0, "is_hot": False})
+        with control.journal.lock:
+            counts = control.memory.setdefault("cycling", {})
+            self._memory = counts.setdefault(place.name, {"done": 0, "is_hot": False})
         self._ramp_from: tuple[float, float] | None = None
         self._soaked, self._last, self._was_there = 0.0, control.clock.now(), False
         self._conditions.cycles, self._conditions.like, self._conditions.ready_at = self._position(), None, None
