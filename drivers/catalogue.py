@@ -1,7 +1,9 @@
-"""Every model that a bench file may name."""
+"""Every model that a bench file may name: those built in, and those of other packages."""
 
+import logging
 from functools import cache
 from importlib import import_module
+from importlib.metadata import entry_points
 
 from .roles import InstrumentModel
 
@@ -14,4 +16,25 @@ _FAMILIES = (
 
 @cache
 def catalogue() -> dict[str, InstrumentModel]:
-    return {model.name: model for family in _FAMILIES for model in import_module(f".{family}", __package__).MODELS}
+    models = {model.name: model for family in _FAMILIES for model in import_module(f".{family}", __package__).MODELS}
+    for entry in entry_points(group="wearout.drivers"):
+        try:
+            offered = entry.load()
+            added = [offered] if isinstance(offered, InstrumentModel) else list(offered)
+            for model in added:
+                _check(model, models)
+        except Exception as error:
+            # One broken package must not keep `wearout safe` from the other instruments.
+            logging.getLogger(__name__).warning("Warning: the driver %s is skipped: %r", entry.value, error)
+        else:
+            models |= {model.name: model for model in added}
+    return models
+
+
+def _check(model: object, known: dict[str, InstrumentModel]) -> None:
+    if not isinstance(model, InstrumentModel):
+        raise TypeError("its entry point must name an InstrumentModel, or a list of them")
+    if model.name in known or model.name != model.name.lower():
+        raise ValueError(f"the name {model.name} must be new, and in lower case")
+    if not {"smu": model.source, "switch": model.switch, "scanner": model.scanner, "chamber": True}.get(model.kind):
+        raise ValueError(f"{model.name} must be a chamber, or an smu, a switch or a scanner with its limits")

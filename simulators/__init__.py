@@ -1,3 +1,6 @@
 """The instruments at the other end of the wire, and the devices in their sockets."""
 
-__all__: list[str] = []
+from .chamber import SimulatedChamber
+from .instrument import LineInstrument
+
+__all__ = ["LineInstrument", "SimulatedChamber"]

@@ -1,7 +1,10 @@
 """Every model that can be simulated."""
 
 from collections.abc import Callable
+from functools import partial
+from importlib.metadata import EntryPoint, entry_points
 
+from ..config.errors import InputError
 from . import (
     espec,
     eurotherm,
@@ -19,7 +22,17 @@ from . import (
 )
 from .instrument import SimulatedInstrument, Surroundings
 
+
+def _from_another_package(entry: EntryPoint, surroundings: Surroundings) -> SimulatedInstrument:
+    try:
+        simulator: SimulatedInstrument = entry.load()(surroundings)
+    except Exception as error:
+        raise InputError(f"The simulator {entry.value} cannot be started: {error!r}.") from None
+    return simulator
+
+
 SIMULATORS: dict[str, Callable[[Surroundings], SimulatedInstrument]] = {
+    **{entry.name: partial(_from_another_package, entry) for entry in entry_points(group="wearout.simulators")},
     **dict.fromkeys(keithley2400.MODELS, keithley2400.Keithley2400),
     **dict.fromkeys(keithley2450.MODELS, keithley2450.Keithley2450),
     **dict.fromkeys(keithley2600.MODELS, keithley2600.Keithley2600),

@@ -38,7 +38,7 @@ class Espec(SimulatedChamber, LineInstrument):
         """A humidity setpoint of NaN is off."""
         self._program_ends = self._ready_at = -math.inf
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
         address = re.match(r"([0-9]{1,2}),", line)
         if not line.strip() or (address and int(address[1]) != self.surroundings.settings.unit):
             return []

@@ -94,11 +94,12 @@ class LineInstrument(SimulatedInstrument):
         self._input = rest[-_MAX_LINE:]
         replies = ""
         for line in lines:
-            for reply in self._answer(line.decode("latin-1")):
+            for reply in self.answer(line.decode("latin-1")):
                 replies += reply + self.terminator
         return replies.encode("latin-1", "replace")
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
+        """Act on one line, and give the lines of its reply."""
         raise NotImplementedError
 
 

@@ -144,7 +144,7 @@ class ScpiInstrument(LineInstrument):
         self.errors.clear()
         self._event_status = 128
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
         replies = []
         try:
             for header, arguments in _parse(line):

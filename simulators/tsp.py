@@ -72,7 +72,7 @@ class TspInstrument(LineInstrument):
     def _identity(self) -> str:
         raise NotImplementedError
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
         self._printed = printed = []
         try:
             for statement in self._compiled.get(line) or self._compile(line):

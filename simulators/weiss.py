@@ -38,7 +38,7 @@ class WeissAscii2(_Weiss):
         self.ignores_writes = False
         """As reported of some chambers, which acknowledge all the same."""
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
         request = re.fullmatch(r"\$(\d\d)(.) *(.*?) *", line)
         if request is None or int(request[1]) != self.surroundings.settings.unit:
             return []
@@ -91,7 +91,7 @@ class WeissAscii2(_Weiss):
 class WeissSimServ(_Weiss):
     terminator = "\r\n"
 
-    def _answer(self, line: str) -> list[str]:
+    def answer(self, line: str) -> list[str]:
         if not line.strip():
             return []
         self.catch_up()

@@ -2,13 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...config.errors import InputError
+from ...config.errors import Fault, InputError
 from ...config.units import Quantity, format_duration
 from .terminal import AsJson, BenchPath, PlanPath, print_json, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from ...drivers.roles import Identity, InstrumentModel
+    from ..setup import Setup
 
 
 def init(
@@ -38,41 +42,48 @@ def models(as_json: AsJson = False) -> None:
 
     if as_json:
         return print_json([{"model": model.name, "kind": model.kind} for model in catalogue().values()])
-    rows = []
-    for model in catalogue().values():
-        corners = (
-            [f"{Quantity(v, 'V')} at {Quantity(a, 'A')}" for v, a in model.source.envelope] if model.source else []
-        )
-        rows.append((model.name, model.kind, len(model.source.channels) if model.source else "", ", ".join(corners)))
-    return print_table(("Model", "Kind", "Channels", "At most"), rows)
+    rows = [(model.name, model.kind, _abilities(model)) for model in catalogue().values()]
+    return print_table(("Model", "Kind", "What it has"), rows)
+
+
+def _abilities(model: "InstrumentModel") -> str:
+    if source := model.source:
+        corners = " or ".join(f"{Quantity(volts, 'V')} at {Quantity(amps, 'A')}" for volts, amps in source.envelope)
+        return corners + (f"; channels {' and '.join(source.channels)}" if len(source.channels) > 1 else "")
+    parts = [f'relays such as "{model.switch.example}"'] if model.switch else []
+    parts += [f'meter channels such as "{model.scanner.example}"'] if model.scanner else []
+    return ", ".join(parts) or ("temperature, humidity" if model.humidity else "temperature")
 
 
 def check(
     plan: PlanPath,
     bench: BenchPath,
     connect: Annotated[bool, typer.Option("--connect", help="Also identify each instrument. Changes nothing.")] = False,
+    transcript: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --connect: also read their state, and save every byte.")
+    ] = None,
+    alert: Annotated[bool, typer.Option("--alert", help="Also send a trial alert.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Check a plan against a bench, and estimate duration, scan time and disk."""
-    from ..engine.clock import RealClock
     from ..forecast import forecast
-    from ..rack import real_rack
+    from ..safety.alerts import check_addresses, send_trial
     from ..setup import load_setup
 
+    if transcript and not connect:
+        raise InputError("--transcript records what --connect says to the instruments. Give both.")
     try:
         setup = load_setup(plan, bench)
+        check_addresses(setup.plan.alerts)
     except InputError as error:
         if as_json:
-            print_json({"ok": False, "faults": [asdict(fault) for fault in error.faults]})
+            faults = error.faults or (Fault(str(plan), ("alerts",), "alerts", str(error)),)
+            print_json({"ok": False, "faults": [asdict(fault) for fault in faults]})
         raise
-    expected, identities = forecast(setup), {}
-    if connect:
-        rack = real_rack(setup.bench, setup.instruments, RealClock())
-        try:
-            rack.identify_all()
-        finally:
-            rack.close()
-        identities = {name: rack.identities[name] for name in setup.instruments}
+    expected = forecast(setup)
+    identities = _identify(setup, transcript) if connect else {}
+    if alert:
+        send_trial(setup.plan)
     if as_json:
         instruments = {name: identity._asdict() for name, identity in identities.items()}
         return print_json({"ok": True, **asdict(expected), "instruments": instruments})
@@ -98,7 +109,28 @@ def check(
         print_table(
             ("Instrument", "Maker", "Model", "Serial number", "Firmware"), [(n, *i) for n, i in identities.items()]
         )
+    if transcript:
+        print(f"\nThe transcript is in {transcript}.")
+    if alert:
+        print("\nA trial alert was sent.")
     return print_warnings(expected.warnings)
+
+
+def _identify(setup: "Setup", transcript: Path | None) -> dict[str, "Identity"]:
+    from ..engine.clock import RealClock
+    from ..rack import real_rack
+    from ..safety.claims import claim
+    from ..transcript import identify_with_transcript
+
+    with claim(setup.bench, setup.instruments, "wearout check"):
+        if transcript:
+            return identify_with_transcript(setup.bench, setup.instruments, transcript)
+        rack = real_rack(setup.bench, setup.instruments, RealClock())
+        try:
+            rack.identify_all()
+        finally:
+            rack.close()
+    return {name: rack.identities[name] for name in setup.instruments}
 
 
 def simulate(
@@ -112,8 +144,8 @@ def simulate(
     from ..engine.clock import RealClock
     from ..record.folder import write_durably
     from ..rehearsal import served_bench_text, simulate_bench
+    from ..safety.signals import on_interrupt
     from ..setup import load_bench
-    from .signals import on_interrupt
 
     document = load_bench(bench, opens_addresses=False)
     if write_bench.exists() and write_bench.samefile(bench):
