@@ -1,0 +1,206 @@
+"""Alerts and metrics, against real servers on loopback."""
+
+import email
+import email.policy
+import json
+import shutil
+import socket
+import subprocess
+import threading
+import tomllib
+import urllib.request
+from datetime import datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from support import wait_for, wearout, write_files
+from wearout.config.errors import InputError
+from wearout.config.plan import Plan
+from wearout.config.safety import Alerts
+from wearout.drivers.errors import InstrumentError
+from wearout.station import open_run
+from wearout.station.record.schema import Event
+from wearout.station.safety import alerts
+from wearout.station.safety.secrets import without_secrets
+
+PASSWORD = "hunter2secret"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@pytest.fixture
+def webhook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            (server.messages if server.status == 200 else server.refused).append(message)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.messages, server.refused, server.status = [], [], 200
+        server.url = f"json://lab:{PASSWORD}@127.0.0.1:{server.server_port}/hook"
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def mailbox():
+    class Handler(list):
+        async def handle_DATA(self, server, session, envelope):
+            if not session.authenticated:
+                return "530 Authentication required"
+            self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    def log_in(server, session, envelope, mechanism, given):
+        return AuthResult(success=given.password == PASSWORD.encode())
+
+    mails, port = Handler(), free_port()
+    controller = Controller(mails, "127.0.0.1", port, authenticator=log_in, auth_require_tls=False)
+    controller.start()
+    mails.url = f"mailto://lab:{PASSWORD}@127.0.0.1:{port}?smtp=127.0.0.1&from=lab@example.com&to=me@example.com"
+    yield mails
+    controller.stop()
+
+
+def titles(webhook):
+    return " | ".join(message["title"] for message in webhook.messages)
+
+
+@pytest.mark.filterwarnings("ignore:Session.login_data")
+def test_a_bad_night_is_told_by_mail_and_webhook_and_no_password_is_kept(night, webhook, mailbox):
+    dead = f"json://lab:{PASSWORD}@127.0.0.1:{free_port()}"
+    plan = f'[alerts]\nbatch = "0.5 s"\nto = ["{dead}", "{mailbox.url}", "{webhook.url}"]  # was {dead}\n'
+    runner = night.serve(plan).start()
+    night.break_down("A")
+    wait_for(lambda: "[SIMULATED] Night: A failed" in titles(webhook) and mailbox)
+    assert "A failed between" in mailbox[0].get_body().get_content()
+    assert "alerts.to[1] (json)" in wait_for(lambda: night.events("alert"))[0].message
+    runner.kill()
+    wait_for(lambda: "crash" in titles(webhook))
+    night.fault("output-key", "usb")
+    wait_for(lambda: "output off" in titles(webhook))
+    guard = night.guard()
+    night.fault("interlock", "lan")
+    wait_for(lambda: "tripped" in titles(webhook) and "tripped" in mailbox[-1]["Subject"] and night.is_gone(guard))
+    night.kill_everything()
+    assert PASSWORD not in runner.communicate()[0]
+    assert not [file for file in night.run.rglob("*") if file.is_file() and PASSWORD.encode() in file.read_bytes()]
+    with open_run(night.run / "run.h5") as file:
+        assert PASSWORD not in file.info.plan
+
+
+def test_a_guard_that_gives_up_says_so(night, webhook):
+    runner = night.serve(f'[safety]\nafter_crash = "safe"\n[alerts]\nto = "{webhook.url}"').start()
+    runner.kill()
+    assert "The bench is safe." in wait_for(lambda: webhook.messages)[0]["message"]
+
+
+def make_alerter(run, webhook, **settings):
+    warnings = []
+    with open_run(run) as opened:
+        return alerts.Alerter(run, opened.info, Alerts(**settings), [webhook.url], warnings.append), warnings
+
+
+def test_200_failures_make_two_messages_and_a_refused_one_comes_later(zvei_run, webhook):
+    alerter, warnings = make_alerter(zvei_run, webhook)
+    webhook.status = 500
+    alerter.hear([Event(0, "failed", "D0", "D0 failed.")])
+    wait_for(lambda: warnings)
+    webhook.status = 200
+    wait_for(lambda: webhook.messages)
+    for number in range(1, 200):
+        alerter.hear([Event(number, "failed", f"D{number}", "It failed."), Event(number, "note", "", "No alert.")])
+    alerter.hear([Event(200, "finished", "", "The run is finished.")])
+    alerter.close()
+    assert [message["title"].split(": ")[-1] for message in webhook.messages] == [
+        "D0 failed",
+        "finished, 199 devices failed",
+    ]
+    assert "and 160 more" in webhook.messages[1]["message"]
+
+
+def test_a_digest_comes_once_at_its_time_and_other_topics_can_be_left_out(zvei_run, webhook, monkeypatch):
+    class Morning(datetime):
+        moment = datetime(2026, 3, 28, 7, 29)
+        asked = 0
+
+        @classmethod
+        def now(cls):
+            cls.asked += 1
+            return cls.moment
+
+    monkeypatch.setattr(alerts, "datetime", Morning)
+    alerter, _ = make_alerter(zvei_run, webhook, digest="07:30", on=["trip"])
+    alerter.hear([Event(0, "failed", "D0", "D0 failed.")])
+    wait_for(lambda: Morning.asked > 2)
+    assert not webhook.messages
+    Morning.moment += timedelta(minutes=1)
+    asked = Morning.asked
+    wait_for(lambda: Morning.asked > asked + 3)
+    alerter.close()
+    (message,) = webhook.messages
+    assert message["title"].endswith("daily summary")
+    assert "16 failed" in message["message"]
+
+
+def test_a_trial_alert_is_sent_or_its_failure_named_without_the_password(night, webhook):
+    def plan(url):
+        return Plan.model_validate(tomllib.loads(f'{night.plan_text}[alerts]\nto = "{url}"'))
+
+    alerts.send_trial(plan(webhook.url))
+    assert titles(webhook) == "Night: trial"
+    webhook.status = 401
+    for url, kind in ((webhook.url, InstrumentError), (f"nosuch://lab:{PASSWORD}@127.0.0.1", InputError)):
+        with pytest.raises(kind, match=r"alerts.to\[1\]") as raised:
+            alerts.send_trial(plan(url))
+        assert PASSWORD not in str(raised.value)
+
+
+def test_a_rehearsal_tells_nobody(night, webhook):
+    plan = night.plan_text.replace("10 min", "1 s") + f'[alerts]\nto = "{webhook.url}"'
+    files = write_files(night.folder, plan, night.bench_text)
+    wearout("run", files[0], "--bench", files[1], "--out", night.run, "--simulate", "--no-report")
+    assert not webhook.messages
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'alerts = { to = "json://a:SECRET@h" }',
+        'alerts.to = ["json://a:SE\\u0043RET@h"]',
+        "[alerts]\nto = [\n 'json://SECRET', # mailto://SECRET\n # 'slack://SECRET'\n]",
+        '[alerts]\n"to" = """\njson://SECRET"""',
+        '# to = ["https://hooks.example.com/SECRET"]',
+    ],
+)
+def test_a_url_is_masked_however_it_is_written_and_nothing_else_changes(text):
+    kept = without_secrets(f'name = "# lot://42"\n{text}\n')
+    assert "RET" not in kept
+    assert tomllib.loads(kept)["name"] == "# lot://42"
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_metrics_are_served_on_loopback_and_pass_promtool(night):
+    port = free_port()
+    runner = night.serve(f"[alerts]\nmetrics_port = {port}").start()
+    night.break_down("A")
+    wait_for(lambda: night.events("failed"))
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://127.0.0.1:{port}/metrics") as response:
+        text = response.read().decode()
+    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+    assert 'wearout_devices{cell="left",state="failed"} 1.0' in text
+    assert 'wearout_chamber_setpoint_celsius{chamber="oven"} 60.0' in text
+    assert [tuple(c.laddr) for c in runner.net_connections() if c.status == "LISTEN"] == [("127.0.0.1", port)]

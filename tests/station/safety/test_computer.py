@@ -1,0 +1,111 @@
+"""The computer itself: its disk, its clocks, its sleep, and other programs on it."""
+
+import os
+import subprocess
+import sys
+import time
+
+import h5py
+import numpy as np
+import psutil
+import pytest
+
+from support import wait_for, wearout
+from wearout.station import open_run
+
+FREE_SPACE_FROM_FILE = """
+import pathlib, shutil
+usage = shutil.disk_usage
+shutil.disk_usage = lambda path: usage(path)._replace(free=float(pathlib.Path({file!r}).read_text() or 1e12))
+"""
+WALL_CLOCK_STEPS = """
+import os, time
+true_time = time.time
+time.time = lambda: true_time() - 3600 * os.path.exists({flag!r})
+"""
+
+
+def live(night, table):
+    try:
+        with h5py.File(night.run / "run.h5", "r", swmr=True) as file:
+            return file[table][()].tolist()
+    except (OSError, KeyError):
+        return []
+
+
+def test_a_disk_that_fills_gives_a_warning_and_then_a_safe_stop(night):
+    free = night.folder / "free"
+    free.write_text("5e9", "utf-8")
+    runner = night.serve().start(prelude=FREE_SPACE_FROM_FILE.format(file=str(free)))
+    free.write_text("8e8", "utf-8")
+    assert "800 MB are free" in wait_for(lambda: night.events("disk"))[0].message
+    night.wait_for_readings()
+    free.write_text("5e6", "utf-8")
+    assert runner.wait() == 3
+    assert (night.on(), night.progress().state) == ("", "interrupted")
+    assert "disk is nearly full" in night.progress().reason
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of another process's files")
+def test_writes_that_fail_without_warning_switch_off_and_lose_nothing_that_was_stored(night):
+    runner = night.serve().start()
+    stored = night.devices()["A"].readings
+    runner.rlimit(psutil.RLIMIT_FSIZE, (1000, 1000))
+    assert runner.wait() == 3
+    assert "the journal cannot be written" in runner.communicate()[0]
+    assert (night.on(), night.progress().state) == ("", "interrupted")
+    assert len(night.readings("A")) >= stored
+    night.resume()
+    night.wait_for_readings()
+
+
+def test_the_live_file_has_events_and_lives_and_comes_back_whatever_is_done_to_it(night):
+    runner, path = night.serve().start(), night.run / "run.h5"
+    night.break_down("A")
+    wait_for(lambda: [row for row in live(night, "lives") if row[:3] == (b"A", b"left", b"failed")])
+    assert b"failed" in [row[1] for row in live(night, "events")]
+    for harm in (path.unlink, lambda: path.write_bytes(b"damaged")):
+        count = len(live(night, "readings"))
+        harm()
+        wait_for(lambda: len(live(night, "readings")) > count)  # noqa: B023
+    hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'r', swmr=True); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as viewer:
+        assert viewer.stdout.readline()
+        wearout("stop", night.run)
+        viewer.communicate(b"\n")
+    assert runner.wait() == 0
+    with open_run(path) as file:
+        assert file.readings("B").tobytes() == night.readings("B").tobytes()
+
+
+def test_a_step_of_the_wall_clock_and_a_sleep_leave_stress_times_right(night):
+    flag = night.folder / "step"
+    runner = night.serve().start(prelude=WALL_CLOCK_STEPS.format(flag=str(flag)))
+    flag.touch()
+    assert "set 1 h back" in wait_for(lambda: night.events("clock"))[0].message.replace("60 min", "1 h")
+    flag.unlink()
+    sleepers = (night.guard(), runner)
+    for process in sleepers:
+        process.suspend()
+    night.fault("output-key", "usb")
+    # Longer than the guard would let a runner be silent.
+    time.sleep(9)
+    for process in sleepers:
+        process.resume()
+    wait_for(lambda: night.events("gap") and night.events("output off"))
+    night.wait_for_readings("AB")
+    runner.terminate()
+    assert runner.wait() == 3
+    devices = night.devices()
+    assert devices["A"].stress_s == pytest.approx(night.truth("A").stress_time, abs=0.5)
+    assert devices["C"].uncertain_s > 9
+    assert np.all(np.diff(night.readings("A")["time"]) > 0)
+    assert not night.events("crash")
+
+
+@pytest.mark.parametrize(("switch", "severity"), [("WAKEPY_FAKE_SUCCESS", "info"), ("WAKEPY_FORCE_FAILURE", "warning")])
+def test_sleep_is_held_off_on_a_real_bench_or_the_log_says_that_it_is_not(night, switch, severity):
+    night.serve().bench.write_text(night.bench.read_text("utf-8").replace("served = true", ""), "utf-8")
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("DBUS")}
+    night.start(env=environment | {switch: "1"})
+    assert [event.severity for event in night.events("sleep")] == [severity]

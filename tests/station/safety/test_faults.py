@@ -1,0 +1,142 @@
+"""Instruments that misbehave: served to a real runner, and in a rehearsal."""
+
+import numpy as np
+import pytest
+
+from support import rehearse, wait_for, wearout, write_files
+from wearout.config.errors import InputError
+from wearout.station import open_run
+
+LINK_FAULTS = ["late-reply", "split-reply", "garbled-reply", "silence", "dropped-link", "replug"]
+
+
+def fault(kind, instrument, at, **keys):
+    given = {"kind": kind, "instrument": instrument, "at": at} | keys
+    return "\n[[simulation.faults]]\n" + "".join(f'{key} = "{value}"\n' for key, value in given.items())
+
+
+def assert_only_true_readings(run, simulated):
+    """The three devices differ in leakage by far more than the noise, so a reading of another would show."""
+    for device, truth, volts in zip(run.devices(), simulated.devices.values(), (5, 5, 4), strict=True):
+        readings = run.readings(device.name)
+        assert device.upper_s is None
+        np.testing.assert_allclose(readings["voltage"], volts, rtol=1e-3)
+        np.testing.assert_allclose(
+            readings["current"], volts / truth.ohms(volts, 23, 0), rtol=0.02, atol=3e-10 * (volts == 4)
+        )
+
+
+def test_a_run_comes_through_every_fault_of_its_links(night):
+    night.serve(bench=fault("replug", "usb", "9 h") + fault("replug", "oven", "9 h")).start()
+    for count, kind in enumerate(LINK_FAULTS, 1):
+        for instrument in ("lan", "usb", "oven"):
+            night.fault(kind, instrument, **({} if "reply" in kind else {"lasts": 1.2}))
+        wait_for(lambda: len(night.events("link back")) >= 3 * count)  # noqa: B023
+        night.wait_for_readings()
+    assert (night.on(), night.progress().state) == ("ABC", "running")
+    with open_run(night.run) as run:
+        assert_only_true_readings(run, night.simulated)
+        assert [device.uncertain_s for device in run.devices()] == [0, 0, 0]
+
+
+def test_a_long_silence_suspends_its_cell_alone_and_a_stop_says_what_is_unconfirmed(night):
+    runner = night.serve('[safety]\noutage = "1 s"').start()
+    night.fault("silence", "lan", lasts=600)
+    wait_for(lambda: night.events("outage"))
+    night.wait_for_readings("C", more=5)
+    assert night.progress().holds == {"left": ["an instrument was silent too long"]}
+    assert "NOT SAFE: lan could not be confirmed safe" in wearout("stop", night.run, status=3).stderr
+    assert (runner.wait(), night.on()) == (3, "AB")
+
+
+def test_an_output_key_and_a_power_cycle_each_wait_for_a_person(night):
+    night.serve().start()
+    night.fault("output-key", "lan", channel="b")
+    wait_for(lambda: night.on() == "C")
+    night.fault("power-cycle", "usb", lasts=0.3)
+    wait_for(lambda: night.progress().state == "paused")
+    assert night.progress().holds == {
+        "left": ["an output was found off or changed"],
+        "right": ["an instrument lost its settings"],
+    }
+    assert night.on() == ""
+    wearout("resume", night.run)
+    night.wait_for_readings()
+    assert night.on() == "ABC"
+
+
+def test_an_oven_out_of_band_pauses_its_cell_and_a_power_cycle_need_not_if_the_plan_says_so(night):
+    night.serve('[safety]\nafter_power_loss = "continue"').start()
+    night.fault("oven-drift", "oven", by=-10)
+    night.fault("power-cycle", "lan", lasts=0.3)
+    wait_for(lambda: len(night.events("output off")) == 2 and night.on() == "AB")
+    assert night.progress().holds == {"right": ["chamber out of band"]}
+    night.fault("oven-drift", "oven", by=0.1)
+    wait_for(lambda: night.on() == "ABC")
+    assert [event.severity for event in night.events("out of band")] == ["warning", "error"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "instrument", "keys", "cause"),
+    [
+        ("interlock", "lan", {}, "interlock"),
+        ("sensor-open", "oven", {}, "reports a fault"),
+        ("oven-drift", "oven", {"by": 100}, "above the bench's limit"),
+    ],
+)
+def test_a_danger_trips_the_run(night, kind, instrument, keys, cause):
+    runner = night.serve().start()
+    night.fault(kind, instrument, **keys)
+    assert runner.wait() == 3
+    assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "tripped")
+    assert cause in night.progress().reason
+
+
+def rehearse_night(night, faults, plan=""):
+    text = night.plan_text.replace('"0.2 s"', '"1 h"').replace('"10 min"', '"10 h"').replace('"0.25 s"', '"5 s"')
+    return rehearse(
+        *write_files(night.folder, text.replace("8000 K", "600 K") + plan, night.bench_text + faults), night.run
+    )
+
+
+@pytest.mark.parametrize("kind", LINK_FAULTS)
+def test_a_rehearsal_comes_through_a_fault_of_its_links(night, kind):
+    faults = "".join(fault(kind, name, "7199 s", lasts="20 s") for name in ("lan", "usb", "oven"))
+    outcome, simulated = rehearse_night(night, faults)
+    assert outcome.state == "finished"
+    assert {event.subject for event in night.events("link back")} == {"lan", "usb", "oven"}
+    assert [device.readings for device in night.devices().values()] == [11, 11, 11]
+
+
+def test_a_rehearsal_notices_a_fault_between_readings_and_ends_when_all_wait_for_a_person(night):
+    faults = fault("output-key", "lan", "90 min") + fault("heater-failure", "oven", "150 min")
+    outcome, simulated = rehearse_night(night, faults)
+    assert outcome.state == "interrupted"
+    assert "every cell waits for a person" in outcome.reason
+    assert simulated.devices["left", "lan.a"].stress_time == pytest.approx(5400, abs=0.1)
+    assert night.events("output off")[0].time == pytest.approx(5400, abs=5)
+    assert night.devices()["C"].stress_s == pytest.approx(9000, abs=15)
+
+
+@pytest.mark.parametrize(("by", "cause"), [("900 K", "not plausible"), ("-70 K", "jumped")])
+def test_an_implausible_reading_trips_a_rehearsal(night, by, cause):
+    outcome, _ = rehearse_night(night, fault("sensor-error", "oven", "100 min", by=by))
+    assert outcome.state == "tripped"
+    assert cause in outcome.reason
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (fault("silence", "lab", "1 s"), 'faults.1.: there is no instrument "lab". Did you mean "lan"'),
+        (fault("heater-failure", "lan", "1 s"), "needs a chamber"),
+        (fault("output-key", "oven", "1 s"), "has no output"),
+        (fault("output-key", "lan", "1 s", channel="c"), "has no output c"),
+        (fault("oven-drift", "oven", "1 s"), 'needs "by"'),
+        (fault("silence", "lan", "1 s", delay="1 s"), '"delay" is only for'),
+        (fault("silense", "lan", "1 s"), 'Did you mean "silence"'),
+    ],
+)
+def test_a_fault_that_cannot_happen_is_refused(night, given, message):
+    with pytest.raises(InputError, match=message):
+        rehearse_night(night, given)

@@ -1,0 +1,173 @@
+"""Everything is killed at once, and the run is taken up again."""
+
+import json
+import os
+import signal
+import sqlite3
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from support import example, rehearse, wait_for, wearout, wearout_json
+from wearout.station import open_run
+from wearout.station.engine.resume import StoredRun, resumed_session
+
+DIE_WHEN_SWITCHING_OFF = """
+import os, psutil
+from wearout.drivers.smu import Channel
+from wearout.station.record.journal import Journal
+off = Channel.off
+def fatal(self):
+    Journal.commit = lambda self: None
+    off(self)
+    for child in psutil.Process().children():
+        child.kill()
+    os._exit(9)
+Channel.off = fatal
+note = Journal.add_reading
+def noting(self, device, row):
+    if not device.active:
+        self._committing.acquire(blocking=False)
+    note(self, device, row)
+Journal.add_reading = noting
+"""
+
+
+def test_a_gap_counts_where_the_output_stayed_on_and_is_uncertain_where_not(night):
+    night.serve().start()
+    night.kill_everything()
+    assert wearout_json("status", night.run)["state"] == "interrupted"
+    before = night.devices()
+    broke_at = night.break_down("A")
+    night.fault("output-key", "usb")
+    gap = night.truth("A").stress_time - before["A"].stress_s
+    night.resume()
+    night.wait_for_readings("BC")
+    wait_for(lambda: night.events("failed"))
+    night.kill_everything()
+    wearout("stop", night.run)
+    after = night.devices()
+    assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "stopped")
+    assert after["A"].lower_s == before["A"].lower_s < broke_at < after["A"].upper_s
+    assert (after["B"].uncertain_s, after["B"].stress_s) == (0, pytest.approx(night.truth("B").stress_time, abs=0.5))
+    assert after["C"].uncertain_s > gap
+    assert after["C"].stress_s < night.truth("C").stress_time + 0.3
+    assert all(np.all(np.diff(night.readings(name)["time"]) > 0) for name in "ABC")
+
+
+def test_a_baseline_and_a_confirmation_count_survive(night):
+    night.plan_text = night.plan_text.replace('above = "25 uA"', 'change = "50 %"\nconfirm = 25')
+    night.serve().start()
+    night.break_down("A")
+    wait_for(lambda: night.devices()["A"].memory["judge"]["streak"])
+    night.kill_everything()
+    baseline = night.devices()["B"].memory["judge"]["baseline"]
+    night.resume()
+    wait_for(lambda: night.events("failed"))
+    readings = night.readings("A")
+    bad = readings[abs(readings["current"]) > 1e-6]
+    assert (len(bad), bad["stress_time"][0]) == (25, night.devices()["A"].upper_s)
+    assert night.devices()["B"].memory["judge"]["baseline"] == baseline
+
+
+def test_a_device_that_was_switched_off_before_its_verdict_was_committed_is_not_stressed_again(night):
+    runner = night.serve().start(prelude=DIE_WHEN_SWITCHING_OFF)
+    night.break_down("A")
+    assert runner.wait() == 9
+    assert (night.on(), night.devices()["A"].state) == ("BC", "stressing")
+    stressed = night.truth("A").stress_time
+    night.resume()
+    night.wait_for_readings("BC")
+    device = night.devices()["A"]
+    assert (device.state, night.truth("A").stress_time) == ("failed", stressed)
+    assert (len(readings := night.readings("A")), readings["stress_time"][-1]) == (device.readings, device.upper_s)
+
+
+def test_another_instrument_is_refused_until_it_is_accepted(night):
+    night.serve().start()
+    night.kill_everything()
+    with sqlite3.connect(night.run / "journal.sqlite") as database:
+        info = json.loads(database.execute("SELECT json FROM run WHERE key = 'info'").fetchone()[0])
+        info["instruments"]["usb"]["serial_number"] = "OLD1"
+        info["bench"] = info["bench"].replace(night.server.addresses["oven"], "/dev/no-such-port")
+        database.execute("UPDATE run SET json = ? WHERE key = 'info'", [json.dumps(info)])
+    database.close()
+    said = wearout("resume", night.run, status=2).stderr
+    assert "where the run had OLD1" in said
+    assert "/dev/no-such-port" in said
+    assert not night.events("resumed")
+    runner = night.resume("--accept", "usb", "--bench", night.bench)
+    night.wait_for_readings()
+    assert len(night.events("instrument")) == 2
+    runner.kill()
+    wait_for(lambda: len(night.events("resumed")) == 2)
+
+
+def test_time_goes_by_the_steady_clock_within_a_boot_and_by_the_wall_clock_across_one(night, monkeypatch):
+    night.serve().start()
+    night.kill_everything()
+    run, true_time = StoredRun.read(night.run), time.time
+    rebooted = replace(run, progress=replace(run.progress, memory=run.memory | {"boot": ["another", 0.0]}))
+    assert run.now() - 0.5 < rebooted.now() < run.now() + 1.5
+    monkeypatch.setattr(time, "time", lambda: true_time() + 3600)
+    assert run.now() < 600
+    assert 3600 < rebooted.now() < 4200
+    monkeypatch.setattr(time, "time", lambda: true_time() - 3600)
+    assert rebooted.now() > run.last_known
+
+
+def test_recover_resumes_what_a_restart_cut_off_but_not_what_a_person_did(night, monkeypatch):
+    systemctl = night.folder / "systemctl"
+    systemctl.write_text("#!/bin/sh\necho stopping\n", "utf-8")
+    systemctl.chmod(0o755)
+    restarting = os.environ | {"PATH": f"{night.folder}{os.pathsep}{os.environ['PATH']}"}
+    runner = night.serve('[safety]\nafter_reboot = "resume"').start(env=restarting)
+    runner.terminate()
+    runner.wait()
+    assert [result["resumed"] for result in wearout_json("recover")] == [True]
+    night.wait_for_readings()
+    night.guard().parent().terminate()
+    wait_for(lambda: night.events("interrupted")[1:])
+    assert wearout_json("recover") == []
+    night.resume()
+    night.kill_everything()
+    wearout("safe", "--bench", night.bench)
+    assert [result["reason"] for result in wearout_json("recover")] == ["wearout safe was called"]
+
+
+def test_recover_leaves_a_run_whose_plan_does_not_ask_for_it(night):
+    night.serve().start()
+    night.kill_everything()
+    assert "is left alone: its plan does not have" in wearout("recover").stdout
+
+
+def test_a_killed_rehearsal_goes_on_with_devices_of_the_right_age(night, tmp_path, demo_run):
+    plan, bench = example("demo")
+    slowly = "from wearout.station.engine import workers, session; workers.SUPERVISE_EVERY = 0.001"
+    slowly += "\nrun = session.Session.run\nsession.Session.run = lambda s, *a: setattr(s, 'speed', 3e4) or run(s, *a)"
+    runner = night.spawn("run", plan, "--bench", bench, "--out", night.run, "--simulate", prelude=slowly)
+    wait_for(lambda: (night.run / "run.log").exists() and night.events("failed"))
+    runner.send_signal(signal.SIGKILL)
+    runner.wait()
+    no_addresses = "import socket; socket.socket.connect = socket.socket.connect_ex = None"
+    assert night.spawn("resume", night.run, "--no-report", prelude=no_addresses).wait() == 0
+    with open_run(demo_run) as whole:
+        for expected, found in zip(whole.devices(), night.devices().values(), strict=True):
+            assert found.state == expected.state
+            assert found.upper_s == pytest.approx(expected.upper_s, abs=5)
+
+
+def test_an_interrupted_rehearsal_is_stopped_or_resumed_in_place(tmp_path):
+    def interrupt(session, simulated):
+        session.speed = 1e6
+        session.duties.append(lambda: session.rack.clock.now() > 7200 and setattr(session, "interruption", "a test"))
+
+    assert rehearse(*example("zvei"), tmp_path / "run", interrupt)[0].state == "interrupted"
+    with resumed_session(StoredRun.read(tmp_path / "run")) as session:
+        assert session.run().state == "finished"
+    assert [device.judge.first_bad / 3600 for device in session.devices[:3]] == pytest.approx([38, 34, 38])
+    rehearse(*example("zvei"), tmp_path / "other", interrupt)
+    assert "no real instrument" in wearout("safe", "--run", tmp_path / "other").stdout
+    assert wearout_json("stop", tmp_path / "other")["state"] == "stopped"
