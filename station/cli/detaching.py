@@ -4,7 +4,7 @@ import contextlib
 import os
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from ..safety.processes import COMMAND, start_apart
@@ -33,13 +33,14 @@ def detach(command: str, *arguments: str) -> int:
 
 def report_when_under_way(session: "Session") -> None:
     """That is once the instruments are taken over and `status` says so."""
-    stored = []
+    is_stored: Callable[[], bool] | None = None
+    is_reported = False
 
     def duty() -> None:
-        if not stored:
-            stored.append(session.journal.ask_for_commit())
-        elif len(stored) == 1 and stored[0]() and session.control.ending is None:
-            stored.append(stored[0])
+        nonlocal is_stored, is_reported
+        is_stored = is_stored or session.journal.ask_for_commit()
+        if not is_reported and is_stored() and session.control.ending is None:
+            is_reported = True
             with contextlib.suppress(OSError):
                 sys.stderr.flush()
                 os.write(2, _UNDER_WAY)

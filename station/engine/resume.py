@@ -22,6 +22,7 @@ from ..record.run import JournalRun
 from ..record.schema import Event, Progress, RunInfo
 from ..rehearsal import RehearsalRack
 from ..safety.claims import InstrumentHeldError, Latch
+from ..safety.switch_off import readdressed
 from ..safety.watches import check_room
 from ..setup import Setup, check_setup
 from .clock import RealClock, boot_id, to_tick, uptime
@@ -89,14 +90,6 @@ class StoredRun:
             raise InputError(f"The journal of {self.folder} cannot be written: {journal.failure}.")
 
 
-def readdressed(bench: Bench, addresses: Mapping[str, str]) -> Bench:
-    instruments = {
-        name: settings.model_copy(update={"address": addresses.get(name, settings.address)})
-        for name, settings in bench.instruments.items()
-    }
-    return bench.model_copy(update={"instruments": instruments})
-
-
 @contextmanager
 def resumed_session(
     run: StoredRun, by_person: bool = True, accepted: Collection[str] = (), addresses: Mapping[str, str] = {}
@@ -107,11 +100,12 @@ def resumed_session(
         raise InputError(f'This run has no instrument "{name}". {suggest(name, setup.instruments)}')
     check_room(run.folder, setup.plan.safety)
     with ExitStack() as stack:
-        claim = None if run.is_rehearsal else claim_for_run(stack, setup, run.folder, patience=1.0)
-        latch = Latch(setup.bench, setup.instruments if claim else ())
+        latch = Latch(setup.bench, () if run.is_rehearsal else setup.instruments)
         if latch.is_set() and not by_person:
             raise InputError("wearout safe was called, so only a person may resume the run.")
-        latch.clear()
+        claim = None if run.is_rehearsal else claim_for_run(stack, setup, run.folder)
+        if by_person:
+            latch.clear()
         rack = _rack_of(run, setup)
         stack.callback(rack.close)
         _refuse_strangers(run, rack, accepted)
@@ -127,7 +121,7 @@ def stop_stored(run: StoredRun, reason: str) -> Outcome:
         touches = not run.is_rehearsal
         try:
             if touches:
-                claim_for_run(stack, setup, run.folder, patience=1.0)
+                claim_for_run(stack, setup, run.folder)
         except InstrumentHeldError:
             if not run.memory.get("left_safe"):
                 raise

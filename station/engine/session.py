@@ -73,6 +73,8 @@ class Session:
     def run(self, by_person: bool = True) -> Outcome:
         """Whatever happens, every source is switched off and every chamber left idle before this returns."""
         control, clock = self.control, self.rack.clock
+        with contextlib.suppress(OSError):
+            (self.folder / UNFINISHED).unlink()
         stream = Stream(self.folder, lambda message: control.event("file", HDF5, message, "warning"))
         try:
             self._take_over(by_person)
@@ -106,9 +108,10 @@ class Session:
                 control.event("started", "", f"The run starts with {len(self.devices)} devices.")
             elif control.ending is None:
                 control.event("resumed", "", f"The run is resumed {'by the operator' if by_person else 'unattended'}.")
-            # One may have been switched on just after the last commit.
+            # One may have been switched on just after the last commit. That time is kept until all have been seen.
+            unseen_since = control.memory.setdefault("unseen_since", self._last_known)
             for device in self.devices if control.memory.get("begun") else ():
-                device.switching_since = self._last_known if device.active and not device.on else None
+                device.switching_since = unseen_since if device.active and not device.on else None
             control.memory["begun"] = True
             for key in ("left_safe", "shutdown", "unsafe"):
                 control.memory.pop(key, None)
@@ -117,6 +120,8 @@ class Session:
             control.publish(self.state())
         try:
             self.crew.take_over(by_person)
+            with self.journal.lock:
+                del control.memory["unseen_since"]
         except Exception as error:
             cause = str(error).rstrip(".") if isinstance(error, InstrumentError) else f"an internal error: {error!r}"
             control.end("interrupted", cause, is_fault=True)

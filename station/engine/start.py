@@ -51,10 +51,11 @@ def new_session(setup: Setup, folder: Path, rehearse: bool = False, rack: Rack |
         yield equip(Session(setup, rack, folder), claim)
 
 
-def claim_for_run(stack: ExitStack, setup: Setup, folder: Path, patience: float = 0.5) -> Claim:
+def claim_for_run(stack: ExitStack, setup: Setup, folder: Path) -> Claim:
     claim = Claim(setup.bench, setup.instruments, this_process(f"the run in {folder.resolve()}", may_be_ended=True))
     stack.callback(claim.release)
-    claim.acquire(patience)
+    # A guard may be just finishing with them.
+    claim.acquire(patience=1.0)
     return claim
 
 

@@ -15,6 +15,7 @@ from .schema import HDF5, TABLES, UNITS, DeviceRecord, Rows
 
 STREAM_EVERY = 1.0
 _LIVES_EVERY = 10.0
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMBERS = ("lower_s", "upper_s", "lower_cycles", "upper_cycles")
 
 
@@ -99,7 +100,7 @@ class Stream:
                         if self._stopping.is_set():
                             return
                 written = _fingerprint(path)
-                if self._stopping.wait(STREAM_EVERY):
+                if not _is_plausible(path) or self._stopping.wait(STREAM_EVERY):
                     return
 
     def _create(self, run: Run) -> None:
@@ -119,6 +120,13 @@ def _append(dataset: h5py.Dataset, rows: Rows) -> None:
     dataset.resize((len(dataset) + len(rows),))
     dataset[-len(rows) :] = rows
     dataset.flush()
+
+
+def _is_plausible(path: Path) -> bool:
+    """Harm that is done while the file is being written would pass for its own change of size and time."""
+    with contextlib.suppress(OSError), path.open("rb") as stored:
+        return stored.read(len(_SIGNATURE)) == _SIGNATURE
+    return False
 
 
 def _fingerprint(path: Path) -> tuple[int, int, int] | None:

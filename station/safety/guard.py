@@ -1,7 +1,7 @@
 """A process that watches one runner, since no instrument switches itself off when its host goes.
 
-It listens on a pipe from the runner, which the system closes however the runner dies. It loads the engine only when
-it has to take over.
+It listens on a pipe from the runner, which the system closes however the runner dies. What it needs to switch off is
+loaded from the start, and the engine only when it has to take over.
 """
 
 import json
@@ -13,8 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from ...config.bench import Bench
+from ...config.files import parse_document
 from ..engine.clock import uptime
 from ..record.holder import Holder
+from .switch_off import Finding, make_safe, readdressed
 
 ALIVE, STUCK, ENDING, DONE = b".", b"S", b"E", b"D"
 BEAT_EVERY = 0.25
@@ -38,6 +41,10 @@ class Orders:
     @property
     def path(self) -> Path:
         return Path(self.folder)
+
+    def make_safe(self) -> list[Finding]:
+        bench = parse_document(self.bench, Path("bench.toml"), Bench).require()
+        return make_safe(readdressed(bench, self.addresses), self.addresses, by_person=False)
 
 
 def _listen(pipe: BinaryIO) -> tuple[str | None, bool]:
@@ -79,9 +86,15 @@ def main() -> None:
         runner.end()
         # If everything is being killed, this process is next, and should not have begun anything.
         time.sleep(BEAT_EVERY)
-        from .recovery import take_over
+        orders = Orders(**given | {"runner": runner, "is_ending": is_ending or given["is_ending"]})
+        try:
+            from .recovery import take_over
 
-        take_over(Orders(**given | {"runner": runner, "is_ending": is_ending or given["is_ending"]}), fate)
+            take_over(orders, fate)
+        except Exception:
+            # Whatever has become of the folder, or of this program's files, the bench must not stay on.
+            orders.make_safe()
+            raise
 
 
 if __name__ == "__main__":

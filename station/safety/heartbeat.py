@@ -38,16 +38,13 @@ class Heartbeat:
         session.rack.clock.now()
         self._session = session
 
-    def close(self, dismiss: bool = True) -> None:
-        """Without `dismiss`, the guard takes this for a crash."""
+    def close(self) -> None:
+        """Dismisses the guard."""
         self._closing = True
         self._wake.set()
         self._thread.join()
-        if dismiss:
-            self._tell(DONE)
-            self._end_guard()
-        else:
-            self._tell(ENDING)
+        self._tell(DONE)
+        self._end_guard()
 
     def _stop_watching(self) -> None:
         self._session, self._orders = None, replace(self._orders, is_ending=True)

@@ -3,16 +3,13 @@
 import contextlib
 import time
 from dataclasses import replace
-from pathlib import Path
 
 from filelock import BaseFileLock
 
-from ...config.bench import Bench
 from ...config.errors import InputError
-from ...config.files import parse_document
 from ...drivers.errors import InstrumentError
 from ..engine.clock import to_tick, uptime
-from ..engine.resume import StoredRun, readdressed, resumed_session
+from ..engine.resume import StoredRun, resumed_session
 from ..record.folder import FolderHeldError, lock_folder, runner_of
 from ..record.hdf5 import finish_file
 from ..record.holder import this_process
@@ -21,23 +18,16 @@ from .alerts import tell_at_once
 from .attendance import Interruptions, run_attended
 from .guard import Orders
 from .heartbeat import Heartbeat
-from .switch_off import make_safe
 
 MOST_CRASHES, _WITHIN = 3, 3600.0
 _TO_DIE = 3.0
 
 
 def take_over(orders: Orders, fate: str) -> None:
+    if (lock := _lock(orders)) is None:
+        return
     try:
-        lock = _lock(orders)
-        if lock is None:
-            return
         run = StoredRun.read(orders.path)
-    except Exception:
-        # Whatever has become of the folder, the bench must not stay on.
-        make_safe(_bench_of(orders), orders.addresses, by_person=False)
-        raise
-    try:
         if run.progress.state not in LIVE_STATES:
             finish_file(run.folder)
         elif why_not := _resume(orders, run, fate):
@@ -82,7 +72,7 @@ def _resume(orders: Orders, run: StoredRun, fate: str) -> str | None:
 
 
 def _give_up(orders: Orders, cause: str, why_not: str) -> None:
-    findings = make_safe(_bench_of(orders), orders.addresses, by_person=False)
+    findings = orders.make_safe()
     unsafe = [f"{f.instrument} could not be confirmed safe: {f.detail}" for f in findings if not f.safe]
     run = StoredRun.read(orders.path)
     if run.progress.state not in LIVE_STATES:
@@ -98,7 +88,3 @@ def _give_up(orders: Orders, cause: str, why_not: str) -> None:
     finally:
         tell_at_once(run, events)
     finish_file(run.folder)
-
-
-def _bench_of(orders: Orders) -> Bench:
-    return readdressed(parse_document(orders.bench, Path("bench.toml"), Bench).require(), orders.addresses)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ..record.folder import UNFINISHED, has_runner
+from ..record.folder import has_runner
+from ..record.run import JournalRun
+from ..record.schema import LIVE_STATES
 
 _FOLDER = "requests"
 _POLL = 0.03
@@ -44,7 +46,7 @@ def ask(folder: Path, request: Request) -> Reply | None:
         deadline = time.monotonic() + _PATIENCE
         while not answered.exists() and has_runner(folder):
             os.utime(asked)
-            if time.monotonic() > deadline and not (taken.exists() or (folder / UNFINISHED).exists()):
+            if time.monotonic() > deadline and not (taken.exists() or _is_over(folder)):
                 return Reply("failed", f"The runner of {folder} does not answer. To switch off, use wearout safe.")
             time.sleep(_POLL)
         return Reply(*json.loads(answered.read_text(encoding="utf-8"))) if answered.exists() else None
@@ -54,6 +56,12 @@ def ask(folder: Path, request: Request) -> Reply | None:
         for path in (asked, taken, answered):
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def _is_over(folder: Path) -> bool:
+    """Then its runner is only writing files, which takes long after a long run."""
+    with JournalRun(folder) as run:
+        return run.stored_progress().state not in LIVE_STATES
 
 
 class Inbox:

@@ -2,14 +2,15 @@
 
 import contextlib
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ...config.bench import Bench
 from ...config.errors import InputError
 from ...drivers.catalogue import catalogue
 from ...drivers.errors import InstrumentError, WrongInstrumentError
-from ...drivers.roles import SourceUnit
+from ...drivers.moisture import would_condense
+from ...drivers.roles import Chamber, SourceUnit
 from ..engine.clock import RealClock
 from ..rack import Rack, real_rack
 from ..record.holder import this_process
@@ -28,6 +29,14 @@ class Finding(NamedTuple):
     detail: str
 
 
+def readdressed(bench: Bench, addresses: Mapping[str, str]) -> Bench:
+    instruments = {
+        name: settings.model_copy(update={"address": addresses.get(name, settings.address)})
+        for name, settings in bench.instruments.items()
+    }
+    return bench.model_copy(update={"instruments": instruments})
+
+
 def make_safe(bench: Bench, names: Iterable[str], by_person: bool) -> list[Finding]:
     """Goes on past instruments that do not answer. A person's call sets the latch, and ends a runner that hangs."""
     names = list(names)
@@ -44,23 +53,31 @@ def make_safe(bench: Bench, names: Iterable[str], by_person: bool) -> list[Findi
     watched = [name for name in names if kinds[name] == "chamber" and bench.instruments[name].watch_only]
     left = [name for name in names if name not in watched]
     problems: dict[str, InstrumentError] = {}
+    details = dict.fromkeys(watched, "only watched, and left as it is")
     # The second try comes after everything else, so that a dead source delays no chamber for long.
     for _ in range(2):
         problems = {}
         for group in _ORDER:
-            problems |= _secure_all(bench, [name for name in left if kinds[name] in group], by_person)
+            problems |= _secure_all(bench, [name for name in left if kinds[name] in group], by_person, details)
         left = list(problems)
-    details = dict.fromkeys(watched, "only watched, and left as it is") | {n: str(e) for n, e in problems.items()}
+    details |= {name: str(error) for name, error in problems.items()}
     return [Finding(name, name not in problems, details.get(name, _DONE[kinds[name]])) for name in names]
 
 
-def _secure_all(bench: Bench, names: list[str], by_person: bool) -> dict[str, InstrumentError]:
+def _secure_all(bench: Bench, names: list[str], by_person: bool, remarks: dict[str, str]) -> dict[str, InstrumentError]:
     def secure(name: str) -> None:
         claim = Claim(bench, [name], this_process("wearout safe"))
         rack = real_rack(bench, [name], RealClock())
         try:
             _wait_for_turn(claim, Latch(bench, [name]) if by_person else None)
             _secure(rack, name)
+            driver, settings = rack.drivers[name], bench.instruments[name]
+            if (
+                isinstance(driver, Chamber)
+                and settings.humidity
+                and would_condense(driver.read_climate(), settings.idle)
+            ):
+                remarks[name] = "STILL HOT: it dries first, so that nothing gets wet. Call safe again once it is dry"
         except InstrumentError:
             raise
         except Exception as error:

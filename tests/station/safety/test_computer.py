@@ -29,7 +29,7 @@ def live(night, table):
     try:
         with h5py.File(night.run / "run.h5", "r", swmr=True) as file:
             return file[table][()].tolist()
-    except (OSError, KeyError):
+    except (OSError, KeyError, RuntimeError):
         return []
 
 

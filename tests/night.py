@@ -1,0 +1,184 @@
+"""A served bench, and real `wearout` processes on it: for the tests of safety, and for the campaigns."""
+
+import contextlib
+import subprocess
+import sys
+
+import psutil
+
+from support import COMMAND, served, wait_for, write_files
+from wearout.config.errors import InputError
+from wearout.station import open_run
+from wearout.station.record.folder import runner_of
+
+BENCH = """
+[limits]
+voltage = "20 V"
+temperature = "150 degC"
+[instruments.lan]
+model = "keithley-2636b"
+address = "socket://127.0.0.1:5025"
+timeout = "1 s"
+interlock = true
+[instruments.usb]
+model = "keithley-2400"
+address = "COM3"
+timeout = "1 s"
+[instruments.oven]
+model = "watlow-f4"
+address = "COM4"
+timeout = "1 s"
+simulation = { temperature = "60 degC", time_constant = "0.2 s", rate = "6000 K", device_lag = "0.2 s" }
+[fixtures.left]
+sockets = ["lan.a", "lan.b"]
+simulation = { device = "dielectric", t63 = "1000 h" }
+[fixtures.right]
+sockets = ["usb"]
+chamber = "oven"
+simulation = { device = "dielectric", t63 = "1000 h" }
+[simulation]
+latency = "1 ms"
+"""
+PLAN = """
+name = "Night"
+[[cells]]
+name = "left"
+fixture = "left"
+devices = ["A", "B"]
+voltage = "5 V"
+compliance = "60 uA"
+[[cells]]
+name = "right"
+fixture = "right"
+devices = ["C"]
+voltage = "4 V"
+compliance = "60 uA"
+temperature = "60 degC"
+[chamber]
+soak = "0 s"
+grace = "0.5 s"
+every = "0.25 s"
+fastest = "8000 K"
+[measure]
+every = "0.2 s"
+settle = "0 s"
+[failure]
+above = "25 uA"
+[stop]
+after = "10 min"
+"""
+PLACES = {"A": ("left", "lan.a"), "B": ("left", "lan.b"), "C": ("right", "usb")}
+
+
+class Night:
+    def __init__(self, folder, stack):
+        self.folder, self.run, self._stack = folder, folder / "run", stack
+        self.plan_text, self.bench_text = PLAN, BENCH
+        self.processes, self.places = [], PLACES
+        stack.callback(lambda: [process.stdout.close() for process in self.processes if process.stdout])
+
+    def serve(self, plan="", bench=""):
+        self.plan, given = write_files(self.folder, self.plan_text + plan, self.bench_text + bench)
+        self.server, self.bench = self._stack.enter_context(served(given))
+        self.simulated = self.server.simulated
+        self._stack.callback(self.kill_everything)
+        return self
+
+    def spawn(self, *arguments, prelude=None, **options):
+        """`prelude` is Python that runs in the process first, to stand in for what the computer does to it."""
+        command = [sys.executable, "-c", f"{prelude}\nfrom wearout.station.cli import main\nmain()"]
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "start_new_session": True} | options
+        process = psutil.Popen([*(command if prelude else COMMAND), *map(str, arguments)], text=True, **options)
+        self.processes.append(process)
+        return process
+
+    def start(self, **options):
+        """Returns the runner, once every device has been read under stress."""
+        runner = self.spawn("run", self.plan, "--bench", self.bench, "--out", self.run, "--no-report", **options)
+        wait_for(lambda: self._is_read() or runner.poll() is not None)
+        assert runner.poll() is None, runner.communicate()
+        return runner
+
+    def resume(self, *flags):
+        before = len(self.events("resumed"))
+        runner = self.spawn("resume", self.run, "--no-report", *flags)
+        wait_for(lambda: len(self.events("resumed")) > before or runner.poll() is not None)
+        return runner
+
+    def _is_read(self):
+        with contextlib.suppress(InputError):
+            return all(device.readings > 1 for device in self.devices().values())
+
+    def devices(self):
+        with open_run(self.run) as run:
+            return {device.name: device for device in run.devices()}
+
+    def progress(self):
+        with open_run(self.run) as run:
+            return run.progress()
+
+    def events(self, kind):
+        with open_run(self.run) as run:
+            return [event for event in run.events() if event.kind == kind]
+
+    def readings(self, name):
+        with open_run(self.run) as run:
+            return run.readings(name)
+
+    def wait_for_readings(self, names="ABC", more=2):
+        before = self.devices()
+        wait_for(lambda: all(self.devices()[name].readings >= before[name].readings + more for name in names))
+
+    def _stage(self, name):
+        instrument, _, channel = self.places[name][1].partition(".")
+        return self.simulated.instruments[instrument].output(channel)
+
+    def on(self):
+        """The devices whose source is really on."""
+        with self.server.lock:
+            return "".join(name for name in self.places if self._stage(name).on)
+
+    def setpoint(self):
+        return self.simulated.instruments["oven"].oven.setpoint
+
+    def truth(self, name):
+        with self.server.lock:
+            self._stage(name).catch_up()
+            return self.simulated.devices[self.places[name]]
+
+    def break_down(self, name):
+        device = self.truth(name)
+        with self.server.lock:
+            device.failed_at = device.stress_time
+        return device.failed_at
+
+    def fault(self, kind, instrument, **keys):
+        with self.server.lock:
+            self.simulated.script(kind, instrument, **keys)
+
+    def guard(self):
+        return psutil.Process(wait_for(lambda: (holder := runner_of(self.run)) and holder.guard))
+
+    def kill_everything(self):
+        """As a power cut does to the computer: all at once."""
+        while True:
+            holder = runner_of(self.run)
+            roots = [p for p in self.processes if p.poll() is None] + [holder and holder.process()]
+            family = []
+            for root in filter(None, roots):
+                with contextlib.suppress(psutil.Error):
+                    root.suspend()
+                    family += [*root.children(recursive=True), root]
+            if not family:
+                return
+            for process in family:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            wait_for(lambda: all(map(self.is_gone, family)))  # noqa: B023
+
+    @staticmethod
+    def is_gone(process):
+        try:
+            return not process.is_running() or (process.status() == psutil.STATUS_ZOMBIE and process.num_threads() < 2)
+        except psutil.NoSuchProcess:
+            return True
