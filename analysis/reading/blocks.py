@@ -18,6 +18,7 @@ _ASIDE = re.compile(
     r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV|[0-9]+\s*$)|//|%|!|```|(?i:(?:grand )?totals?|summe|sum|mean|mittelwert|average|avg"
     r"|median|min(?:imum)?|max(?:imum)?|st(?:andar)?d ?dev(?:iation)?|std|sigma|peak to peak)[ :.]*$)"
 )
+_RULE = re.compile(r"[-=_*:|\s]*")
 _HEADING = re.compile(r"lower|upper|from|to|status|device|dut|life|lifetime|ttf|tbd|index|scan|cdf|rank|.*cycles.*")
 _STARTS_A_NUMBER = re.compile(r"\s*[+-]?[.,]?[0-9][0-9.,:/ eE+TZ-]*$").match
 
@@ -39,6 +40,8 @@ class Block:
     """Rows among and after the data that are not data."""
     too_long: int = 0
     """The first row with a value beyond the header's last column."""
+    is_settings: bool = False
+    """It looks like a list of names with values, as instruments write above their data."""
     label: str = ""
     """What the file itself calls it."""
     _batch: list[Row] = field(default_factory=list)
@@ -97,13 +100,15 @@ class _Finder:
             return
         kinds = [kind_of_cell(cell) for cell in filled]
         valued = any(kind in VALUES for kind in kinds)
-        if _is_aside(filled[0]):
+        if _is_aside(filled[0]) or (self.is_table and self.anchor == 0 and re.match("#[0-9]", row[0])):
             self._hold(number, row, len(filled) > 1 and Kind.NUMBER not in kinds and _is_known(filled))
         elif _is_header(filled, kinds) if valued else Kind.WORD in kinds and not self._is_bad_row(filled, kinds):
             self._hold(number, row, len(filled) > 1 or not self.is_table or _is_known(filled))
         elif not valued:
             if self.open:
                 self.open.add(number, row)
+            else:
+                self._hold(number, row, False)
         elif self.is_table and kinds[0] is Kind.WORD and self.anchor == 0 and self._is_apart():
             self._hold(number, row, False)
         elif self.blocks and not self.holds_header and (self.is_table or kinds[0] is Kind.WORD):
@@ -162,15 +167,22 @@ class _Finder:
         self.anchor, self.has_text = numeric[0], Kind.WORD in kinds
         named = [block.header[index] for index in numeric if index < block.width]
         self.is_table = Kind.WORD not in kinds[: self.anchor] or _is_known(named) or len(named) > 2
-        self.open = block if self.is_table else None
+        self.open, block.is_settings = block if self.is_table else None, not self.is_table
         self.settings = [] if self.is_table else [*block.preamble, block.header, row][:_MOST_PREAMBLE]
+        for at, cells in self.held:
+            if at > block.header_row > 0 and cells != block.units and not _RULE.fullmatch("".join(cells)):
+                if _is_spoilt_row(cells) and len(_filled(cells)) >= min(2, block.width):
+                    block.add(at, cells)
+                else:
+                    block.remarks.append(at)
         self.held, self.holds_header = [], False
         block.add(number, row)
 
 
 def _is_header(filled: Row, kinds: list[Kind]) -> bool:
     """Of a row with values. Devices may be numbered, as in `Time,101,102`, and stress levels may be headings."""
-    if kinds[0] is Kind.WORD and _is_known(filled[:1]) and len(set(filled)) == len(filled):
+    words = next(index for index, kind in enumerate(kinds) if kind in VALUES)
+    if _is_known(filled[:words]) and len(set(filled[words:])) == len(filled) - words:
         return True
     if Kind.NUMBER in kinds or Kind.CLOCK in kinds:
         return False
@@ -187,12 +199,19 @@ def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
     for position in reversed(range(len(near))):
         number, row = near[position]
         named, over = _filled(row), _filled(near[position - 1][1]) if position else []
-        if not units and _are_units(named) and len(over) >= max(len(named), needed - 1, min(2, needed)):
+        if (
+            not units
+            and not _RULE.fullmatch("".join(row))
+            and _are_units(named)
+            and len(over) >= max(len(named), needed - 1, min(2, needed))
+        ):
             units = row
             continue
-        is_remark = len(named) < min(2, needed) or (
-            not _is_known(named) and _is_known(over) and len(over) >= needed > 1
-        )
+        is_remark = len(named) < min(2, needed) or not {Kind.WORD, *VALUES} & set(map(kind_of_cell, named))
+        higher = [_filled(cells) for _, cells in near[max(position - 2, 0) : position]]
+        if not _is_known(named) and any(_is_known(c) and len(c) >= needed and _are_words(c) for c in higher):
+            # A title above a header of stress levels may speak of time too, but is not as wide.
+            is_remark |= needed > 1 or _is_spoilt_row(named)
         is_setting = len(named) != needed and Kind.NUMBER in map(kind_of_cell, named) and not _is_known(named[:1])
         if not is_remark and not is_setting:
             width = min(max(len(row), len(units)), MOST_COLUMNS)
@@ -200,6 +219,18 @@ def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
             return Block(header, number, width, units, [cells for at, cells in above if at < number])
     width = min(len(first), MOST_COLUMNS)
     return Block([""] * width, 0, width, preamble=[row for _, row in above])
+
+
+def _is_spoilt_row(row: Row) -> bool:
+    """Whether a row without one good number was meant to have some."""
+    return not _is_aside(row[0]) and any(
+        kind_of_cell(cell) is Kind.MISSING or re.search(r"(?<![^\W_])[0-9]", cell) or len(cell.strip()) == 1
+        for cell in row
+    )
+
+
+def _are_words(cells: Row) -> bool:
+    return all(kind_of_cell(cell) is Kind.WORD for cell in cells)
 
 
 def _are_units(cells: Row) -> bool:

@@ -15,7 +15,7 @@ from .timing import given_unit, is_keithley_buffer
 _HOUSEKEEPING = re.compile(
     r"|index|idx|item|n|no|nr|num|number|row|line|point|points|pt|step|count|counter|iteration|cycle|cycles|sweep|id"
     r"|scan(?: n\w+)?|(?:sample|reading|measurement|point) (?:n|no|nr|num|number|index)|sample|unnamed [0-9]+"
-    r"|.*\b(?:alarm|digits|range|status|flags?|limit[0-9]?|compliance|setpoint|nplc|comments?|remarks?|notes?)\b.*"
+    r"|.*\b(?:alarm|digits|range|status|flags?|limit[0-9]?|compliance|setpoint|nplc|sense|comments?|remarks?|notes?)\b.*"
 )
 _DEVICE = re.compile(
     r"(?:device|dut|part|sample|specimen|unit|serial|sn|s n|socket|channel|ch|chan|site|die|bauteil|probe|sensor|pos"
@@ -121,7 +121,9 @@ def _channel(table: Table, column: Column, taken: list[Column]) -> Channel:
         return Channel(column, spelt_unit(spelt), spelt)
     units = [unit for unit in unit_columns(table) if _bases_in(table, unit) != {"s"}]
     readings = [other for other in table.columns if other.is_numeric and _may_be_readings(table, other, taken)]
-    own = [unit for unit in units if unit.index == column.index + 1]
+    # Units stand after their readings, unless the first unit comes before any.
+    side = -1 if units and all(units[0].index < other.index for other in readings) else 1
+    own = [unit for unit in units if unit.index == column.index + side]
     # One column of units may serve every reading in the row.
     shared = units if len(units) == 1 and not is_keithley_buffer(table) and column in readings else []
     if (

@@ -160,7 +160,7 @@ def _with_dates(
         raise table.bad_cell(int((which == wrong).argmax()), column, f'"{dates[wrong]}" is no date {how}.')
     steps = {order: np.diff(times[~np.isnan(times)]) for order, times in possible.items()}
     in_order = [order for order, step in steps.items() if (step >= -1).all() or (step <= 1).all()] or list(possible)
-    if len(in_order) > 1 and "ymd" in in_order and steps["ymd"].max(initial=0) > 300 * DAY:
+    if len(in_order) > 1 and "ymd" in in_order and abs(steps["ymd"]).max(initial=0) > 300 * DAY:
         in_order.remove("ymd")
     if any(not np.array_equal(steps[order], steps[in_order[0]]) for order in in_order):
         spans = [f"--dates {order} ({_ORDERS[order]}; {abs(steps[order].sum()) / DAY:.3g} days)" for order in in_order]

@@ -34,7 +34,7 @@ def find_delimiter(text: str, hints: Hints) -> str:
     scores = {mark: _score(lines, mark) for mark in (*candidates, ONE_COLUMN)}
     best = max(digits for digits, _ in scores.values())
     close = [mark for mark, (digits, _) in scores.items() if digits >= 0.9 * best]
-    if hints.decimal == "comma" and ONE_COLUMN in close and "," in close:
+    if hints.decimal == "comma" and ONE_COLUMN in close and "," in close and not scores[","][1]:
         close.remove(",")
     return next((mark for mark in close if scores[mark][1]), close[0])
 

@@ -46,6 +46,13 @@ def _tables(path: Path, rows: Iterator[Row], hints: Hints, delimiter: str | None
     return [table for table in tables if len(table)]
 
 
+def among(tables: list[Table], fits: Callable[[Table], object]) -> list[Table]:
+    """Those that fit. If none does, the longest, so that its reader can say what is wrong with it."""
+    proper = [table for table in tables if not table.block.is_settings]
+    longest = max(reversed(tables), key=lambda table: len(table) * (1 if table.block.is_settings else 100))
+    return list(filter(fits, proper)) or list(filter(fits, tables[-1:])) or [longest]
+
+
 def choose(tables: list[Table], fitting: list[Table], may_join: Callable[[Table, Table], bool]) -> list[Table]:
     """The one of `fitting` that is meant, or all of them after `--table all`."""
     asked = (tables[0].hints.table or "").casefold()
@@ -80,7 +87,7 @@ def read_table(
 ) -> Table:
     """The file's one table. `fits` tells it from the file's other tables; if none fits, the longest is given."""
     tables = read_tables(path, hints)
-    fitting = [table for table in tables if (fits or _is_mostly_numbers)(table)] or [max(tables, key=len)]
+    fitting = among(tables, fits or _is_mostly_numbers)
     first, *others = choose(tables, on_own_sheet(fitting, sheet), is_repeated_header)
     if others:
         raise InputError(f"--table: only one table of {path} can be used here. Give its number.")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...config.errors import InputError
 from .cells import Kind
@@ -52,9 +52,9 @@ class Roles:
     stresses: list[Column] = field(default_factory=list)
 
     @property
-    def used(self) -> list[Column | None]:
+    def used(self) -> set[int]:
         single = (self.lower, self.upper, self.status, self.count, self.survivors, self.device, self.unit)
-        return [*single, *self.times, *self.stresses]
+        return {column.index for column in (*single, *self.times, *self.stresses) if column}
 
 
 def holds_lives(table: Table) -> bool:
@@ -62,9 +62,7 @@ def holds_lives(table: Table) -> bool:
     if table.hints.time_column:
         return bool(table.find(table.hints.time_column))
     numeric = [column for column in table.columns if column.is_numeric]
-    return any(_is_life(c) or _LOWER.fullmatch(c.words) or levels_in_heading(table, c) for c in numeric) and (
-        len(table) > 1 or not any(column.heading.endswith(":") for column in table.columns)
-    )
+    return any(_is_life(c) or _LOWER.fullmatch(c.words) or levels_in_heading(table, c) for c in numeric)
 
 
 def find_roles(table: Table, asked: Sequence[str]) -> Roles:
@@ -91,11 +89,11 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
         if roles.count is None:
             raise InputError(f"{table.place}: {quoted(tallies)} counts survivors, but no column counts failures.")
     else:
-        statuses = [column for column in free if is_status(table, column)]
+        statuses = [column for column in free if is_status(table, column) and not _COUNT.fullmatch(column.words)]
         roles.status = take("the status", [c for c in statuses if c.words in ("status", "state")] or statuses)
     if roles.lower is None:
         roles.times = _times(table, free)
-        free[:] = [column for column in free if column not in roles.times]
+        free[:] = [column for column in free if column.index not in roles.used]
     counts = [column for column in named(_COUNT) if column.is_numeric and not _counts_rows(table, column)]
     if roles.count and counts:
         raise InputError(
@@ -134,7 +132,7 @@ def _times(table: Table, free: list[Column]) -> list[Column]:
     if by_level:
         if any(map(_is_life, [column for column in numeric if column not in by_level])):
             raise InputError(f"{table.place} looks like a log of readings. `wearout detect` finds the lives in a log.")
-        return by_level
+        return [c if _may_be_time(c) else replace(c, unit=None, spelt="") for c in by_level]
     times = [column for column in free if _is_life(column) and column.kind not in (Kind.BLANK, Kind.CLOCK)]
     times = [column for column in times if column.is_numeric] or times
     if len(times) > 1:

@@ -129,7 +129,7 @@ class _LifeReader:
             f'{stress.name} from "{stress.heading}"' for stress in stresses if stress.heading != stress.name
         ]
         self.described += [f"stress {stress.name}" for stress in stresses if stress.heading == stress.name]
-        unused = [column for column in table.columns if column not in roles.used]
+        unused = [column for column in table.columns if column.index not in roles.used]
         left = [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] if unused else []
         left += [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
         what = f"lives of {counted(lives.units, 'unit')}, {lives.failures:,.0f} failed, in {unit or 'no stated unit'}"

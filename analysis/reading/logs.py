@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ...config.errors import InputError
 from ...config.units import Unit
 from ..distributions import Array
-from .cells import Kind, kind_of_cell
+from .cells import Kind
 from .channels import Channel, choose_channels, device_columns, unit_columns
-from .files import choose, on_own_sheet, read_tables
+from .files import among, choose, on_own_sheet, read_tables
 from .headings import spelt_unit, stress_column
 from .hints import NO_HINTS, Hints, counted, listed
 from .numbers import scaled
@@ -71,10 +71,10 @@ def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = (), any
     With `any_time_unit`, times in no stated unit are kept as they are written, and the log's `time_unit` is None.
     """
     tables = read_tables(path, hints)
-    fitting = [table for table in tables if _is_log(table)]
+    fitting = among(tables, _is_log)
     if hints.column:
         fitting = [table for table in fitting if all(map(table.find, hints.column))] or fitting[-1:]
-    chosen = choose(tables, on_own_sheet(fitting, "readings") or [max(tables, key=len)], _continues)
+    chosen = choose(tables, on_own_sheet(fitting, "readings"), _continues)
     logs = [_LogReader(table, bases, any_time_unit).read() for table in chosen]
     if len(logs) == 1:
         return logs[0]
@@ -97,16 +97,7 @@ def gather(logs: list[Log], labels: list[str]) -> Log:
 def _is_log(table: Table) -> bool:
     timed = [column for timing in find_timings(table) for column in timing.columns]
     readings = [column for column in table.columns if column.is_numeric and column not in timed]
-    is_setting = len(table) < 3 and any(kind_of_cell(c.heading) in (Kind.CLOCK, Kind.NUMBER) for c in timed)
-    return (
-        bool(timed and readings)
-        and not is_setting
-        and (
-            len(table) > 2
-            or table.columns[0].kind is not Kind.WORD
-            or not any(c.heading.endswith(":") for c in table.columns)
-        )
-    )
+    return bool(timed and readings)
 
 
 def _continues(before: Table, table: Table) -> bool:
@@ -199,7 +190,8 @@ class _LogReader:
         for column in device_columns(table, taken + asked):
             groups = _grouped(table.texts(column))
             is_device = column.words.startswith(("device", "dut")) and column.kind is Kind.WORD
-            if self.hints.device_column or is_device or 1 < len(groups) <= len(table) / 2:
+            repeats = 1 < len(groups.keys() - {""}) <= len(table) * (0.9 if column.kind is Kind.WORD else 0.5)
+            if self.hints.device_column or is_device or repeats:
                 if "" in groups:
                     return column, _grouped(self._filled_down(column))
                 return column, groups

@@ -20,7 +20,8 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"\x89HDF": "an HDF5 file, not a table. A run's file must end in .h5",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NOT_WESTERN = re.compile("[^\x00-\x7fÀ-ÿµ°±²³·–—‘’“”€\xa0]|[À-ÿ]{3}")
 _HEAD = 65536
@@ -68,7 +69,7 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, str]:
             if encoding:
                 raise
             encoding = _code_page(data)
-            text = data.decode(encoding)
+            text = data.decode(encoding) if encoding != "utf-8" else _mended(data)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError as error:
@@ -97,9 +98,21 @@ def _marked(head: bytes) -> str | None:
 def _code_page(data: bytes) -> str:
     """Statistics cannot tell code pages apart by one µ or °, so text that reads as Western is taken to be so."""
     sample = b"\n".join([line for line in data[:2_000_000].splitlines() if not line.isascii()][:200])
-    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
+    as_utf8 = sample.decode("utf-8", errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) >= 2 * as_utf8.count("\ufffd") > 0:
+        return "utf-8"
+    western = sample.decode("cp1252", errors="replace")
+    if not _NOT_WESTERN.search(western):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # In Latin script, letters with accents do not come in long runs.
+    pages = _OTHER_PAGES + _LATIN_PAGES * (not re.search("[^\x00-\x7f]{5}", western))
+    best = from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"
+
+
+def _mended(data: bytes) -> str:
+    """UTF-8 into which another program has put a few Western bytes."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class Table:
         lettered = {heading[:-1].lower() for heading in header if heading[-2:].lower() in (" b", "_b")}
         columns = []
         for index, heading in enumerate(header):
-            heading = unescaped(heading)
+            heading = unescaped(normalize("NFC", heading))
             name, unit, spelt = parse_heading(heading)
             if heading[:-1].lower() in lettered:
                 name, unit, spelt = heading, None, ""
@@ -112,7 +113,7 @@ class Table:
 
     def texts(self, column: Column) -> list[str]:
         cells = list(chain.from_iterable(piece.split("\n") for piece in self.pieces(column)))
-        cleaned = {cell: unescaped(cell.strip()) for cell in set(cells)}
+        cleaned = {cell: unescaped(normalize("NFC", cell.strip())) for cell in set(cells)}
         return [cleaned[cell] for cell in cells]
 
     def sample(self, index: int) -> list[str]:
@@ -206,7 +207,13 @@ class Table:
             return "."
         if self.delimiter is None:
             # A workbook's numbers come with points, and say nothing of what was typed as text.
-            return "." if not has_comma or _grouped_by_comma(pieces) else "," if marks == {","} else None
+            return (
+                "."
+                if not has_comma or _grouped_by_comma(pieces)
+                else ","
+                if "," in marks | self._marks_elsewhere
+                else None
+            )
         marks = marks or self._marks_elsewhere
         if marks:
             return next(iter(marks)) if len(marks) == 1 else None

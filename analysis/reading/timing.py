@@ -19,10 +19,13 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _ABBREVIATED = {"yyyy": "year", "min": "minute", "sec": "second"}
 _FRACTIONS = {"fractional seconds": 1.0, "fractional second": 1.0, "fractional": 1.0, "ms": 1e-3, "msec": 1e-3}
 _FRACTIONS |= {"millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microseconds": 1e-6}
-_NOT_THE_CLOCK = re.compile(r"\b(?:delta|dt|integration|delay|settling|step|interval|rise|fall|hold|remaining|base)\b")
+_NOT_THE_CLOCK = re.compile(
+    r"\b(?:delta|dt|integration|delay|settling|step|interval|rise|fall|hold|remaining|base|fractional)\b"
+)
 _INTERVAL = re.compile(r"(?:sample|sampling|scan|logging) (?:interval|period)(?: (\w+))?")
 # Seconds since 1970, from 2001 to 2096, and LabVIEW's since 1904. No test has lasted 31 years.
 _EPOCH = (1e9, 4e9)
+_SERIAL = (30_000, 70_000)
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,8 @@ def find_timings(table: Table) -> list[Timing]:
         is_clock = column.kind is Kind.CLOCK
         undated = is_clock and column not in dates and re.match(r"[0-9]+:", table.sample(column.index)[0])
         date = min(dates, key=lambda date: abs(date.index - column.index + 0.1)) if dates and undated else None
-        after = next((other for other in columns if other.index == column.index + 1), None)
-        is_fraction = after and after.words in _FRACTIONS and (is_clock or after.words.startswith("fractional"))
-        timings.append(Timing(column, date, after if is_fraction and after and _is_fraction(table, after) else None))
+        fractions = [other for other in columns if _is_fraction_of(table, other, column)]
+        timings.append(Timing(column, date, min(fractions, key=lambda c: abs(c.index - column.index), default=None)))
     timings.sort(key=lambda timing: timing.column.index)
     if wanted := table.hints.time_column:
         found = table.find(wanted)
@@ -94,8 +96,14 @@ def _holds_dates(table: Table, column: Column) -> bool:
     )
 
 
-def _is_fraction(table: Table, column: Column) -> bool:
-    return not (np.abs(table.numbers(column).values) * _FRACTIONS[column.words] >= 1).any()
+def _is_fraction_of(table: Table, column: Column, time: Column) -> bool:
+    """Whether it holds the parts of a second that `time` lacks."""
+    if column.words not in _FRACTIONS or not column.is_numeric or column == time:
+        return False
+    if column.words.startswith("fractional"):
+        return not any(re.search("[.,][0-9]*[1-9][0-9]*$", cell) for cell in table.sample(time.index))
+    is_beside = time.kind is Kind.CLOCK and column.index == time.index + 1
+    return is_beside and not (np.abs(table.numbers(column).values) * _FRACTIONS[column.words] >= 1).any()
 
 
 def rank(table: Table, timing: Timing) -> tuple[bool, ...]:
@@ -170,12 +178,13 @@ def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
         for per_second, name in ((1, "s"), (1000, "ms")):
             if _EPOCH[0] <= least / per_second and most / per_second < _EPOCH[1]:
                 unit, spelt = spelt_unit(name), name
-        if least > 30_000 and most < 60_000 and re.search(r"\b(?:date|datum|datetime)\b", column.words):
-            return Stamps(np.round(values * DAY, 3), zeros), "a spreadsheet's days"
+    is_date = unit.factor == DAY if unit else re.search(r"\b(?:date|datum|datetime)\b", column.words)
+    if is_date and _SERIAL[0] < least and most < _SERIAL[1]:
+        return Stamps(np.round(values * DAY, 3), zeros), "a spreadsheet's days"
     if unit is None or unit.base != "s":
         raise _NoUnit(
             f'{table.place}: the unit of the time column "{column.heading}" is not known. Give it with --time-unit '
-            "(such as s, min or h), or name another column with --time-column."
+            "(such as s, min, h, or d for a spreadsheet's dates), or name another column with --time-column."
         )
     seconds = scaled(values, unit)
     is_epoch = unit.factor <= 1 and _EPOCH[0] <= least * float(unit.factor) < _EPOCH[1]
