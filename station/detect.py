@@ -12,6 +12,7 @@ from ..analysis.distributions import Array
 from ..analysis.reading.judging import feed
 from ..config.errors import InputError
 from ..config.units import format_quantity
+from .findings import Finding, read_findings
 from .record.run import Run
 from .record.schema import COMPLIANCE, NOT_JUDGED, OVERFLOW, CellRecord, DeviceRecord, Rows
 
@@ -71,14 +72,22 @@ def rejudge(run: Run, criteria: Criteria | Mapping[str, Criteria], settle: float
 
 
 def described(run: Run, records: list[DeviceRecord]) -> list[dict[str, Any]]:
-    """Each device with all that a fit needs, ready for JSON."""
+    """Each device with all that a fit needs, ready for JSON. The findings of failure analysis are applied."""
+    findings = read_findings(run.path)
     cells, devices = {cell.name: cell for cell in run.info.cells}, []
     for record in records:
         cell = cells[record.cell]
         keys = (*_DESCRIBED, *(("lower_cycles", "upper_cycles") if cell.counts_cycles else ()))
         device = {key: getattr(record, key) for key in keys} | {"stresses": cell.stresses | record.stresses}
-        extras = {"serial_number": record.serial_number, "lot": cell.lot, "changing": cell.changing}
-        extras |= {"simulated": run.info.simulated}
+        extras: dict[str, Any] = {"serial_number": record.serial_number, "lot": cell.lot, "changing": cell.changing}
+        finding = findings.get(record.name, Finding(record.name))
+        extras |= {"simulated": run.info.simulated, "mode": finding.mode}
+        if finding.treat == "exclude":
+            device |= {key: None for key in keys if key.startswith(("lower", "upper"))}
+            device |= {"state": "excluded", "reason": f"by a finding: {finding.reason}"}
+        elif finding.treat == "censor" and record.state == "failed":
+            device |= {key: None for key in keys if key.startswith("upper")}
+            device |= {"state": "survived", "reason": f"censored by a finding: {finding.reason}"}
         devices.append(device | {key: value for key, value in extras.items() if value})
     return devices
 
@@ -126,7 +135,8 @@ class _Hearing:
             values = np.where(limited, np.fmax(values, cell.compliance), values)
         # An overflow alone may be the instrument's own fault. It counts where the run, which knew the range, let it.
         counted = overflown & (limited | (rows["stress_time"] >= (self.device.upper_s or math.inf)))
-        forces_voltage = "voltage_v" in (*cell.stresses, *cell.changing)
+        forces_voltage = "voltage_v" in (*cell.stresses, *cell.changing) and cell.compliance is not None
+        counted |= values == math.inf
         return np.where(
             counted, 0.0 if forces_voltage and not leakage else math.inf, np.where(overflown, np.nan, values)
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ...config.errors import InputError
 from .cells import NUMBER, VALUES, Kind, kind_of_cell, plain
 from .delimited import Row
-from .headings import is_time_heading, parse_heading, spelt_unit, words_of
+from .headings import is_time_heading, parse_heading, spelt_unit, stress_column, words_of
 from .hints import MOST_COLUMNS, MOST_TABLES
 
 _BATCH = 2000
@@ -184,6 +184,13 @@ def _is_header(filled: Row, kinds: list[Kind]) -> bool:
     words = next(index for index, kind in enumerate(kinds) if kind in VALUES)
     if _is_known(filled[:words]) and len(set(filled[words:])) == len(filled) - words:
         return True
+    if (
+        words == 1
+        and len(filled) > 2
+        and ("\\" in filled[0] or parse_heading(filled[0]).unit)
+        and stress_column(filled[0].split("\\")[0])
+    ):
+        return True  # the corner of a matrix of two stresses
     if Kind.NUMBER in kinds or Kind.CLOCK in kinds:
         return False
     numbers = [NUMBER.fullmatch(plain(cell)) for cell in filled]
@@ -202,7 +209,7 @@ def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
         if (
             not units
             and not _RULE.fullmatch("".join(row))
-            and _are_units(named)
+            and _are_units(row, near[position - 1][1])
             and len(over) >= max(len(named), needed - 1, min(2, needed))
         ):
             units = row
@@ -233,7 +240,14 @@ def _are_words(cells: Row) -> bool:
     return all(kind_of_cell(cell) is Kind.WORD for cell in cells)
 
 
-def _are_units(cells: Row) -> bool:
+def _are_units(row: Row, header: Row) -> bool:
+    # `A,abc,F` is a spoilt row of lives, though A and F are units.
+    under_times = [cell for cell, heading in zip(row, header, strict=False) if _is_known([heading])]
+    if all(len(cell.strip()) == 1 for cell in row if spelt_unit(cell)) and any(
+        not spelt_unit(cell) and re.fullmatch(r"[\w/ .]+", cell) and not _is_known([cell]) for cell in under_times
+    ):
+        return False
+    cells = _filled(row)
     spelt = [cell for cell in cells if spelt_unit(cell) or re.fullmatch(r"\s*(?:[(\[].*[)\]]|-+)\s*", cell)]
     return 2 * len(spelt) >= len(cells) > 0 and not any(cell.strip().lower() in ("t", "time") for cell in cells[:1])
 

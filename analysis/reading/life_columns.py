@@ -31,6 +31,11 @@ _FAILURES = re.compile(r"(?:(?:n|no|num|number)(?: of)? )?(?:failures|failed|fai
 _SURVIVORS = re.compile(
     r"(?:(?:n|no|num|number)(?: of)? )?(?:suspensions|suspended|survivors|survived|censored|removed)"
 )
+_LABELS = {
+    "mode": "(?:fail |failure )?(?:mode|mechanism)",
+    "lot": "(?:lot|batch)(?: id| no| number)?",
+    "cell": "cell|profile|group|leg",
+}
 _BOOKKEEPING = re.compile(
     r"|i|no|nr|index|item|row|order|readings|.*\b(?:cdf|rank|f t|probability|percent|percentile|cumulative|ln|log|lot"
     r"|wafer|batch|cell|group|id|serial|mode|year|week|notes?|comments?|remarks?)\b.*"
@@ -50,11 +55,13 @@ class Roles:
     device: Column | None = None
     unit: Column | None = None
     stresses: list[Column] = field(default_factory=list)
+    labels: dict[str, Column] = field(default_factory=dict)
+    """Those of the failure mode, the lot and the cell."""
 
     @property
     def used(self) -> set[int]:
         single = (self.lower, self.upper, self.status, self.count, self.survivors, self.device, self.unit)
-        return {column.index for column in (*single, *self.times, *self.stresses) if column}
+        return {column.index for column in (*single, *self.times, *self.stresses, *self.labels.values()) if column}
 
 
 def holds_lives(table: Table) -> bool:
@@ -80,6 +87,9 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
         return [c for c in free if pattern.fullmatch(c.words) and c.kind is not Kind.WORD and _may_be_time(c)]
 
     roles.unit = take("the unit", unit_columns(table)[:1])
+    for key, pattern in _LABELS.items():
+        if label := take(key, [c for c in free if re.fullmatch(pattern, c.words) and not c.unit][:1]):
+            roles.labels[key] = label
     if not table.hints.time_column and named(_LOWER) and (named(_UPPER) or _named_words(free, _UPPER)):
         roles.lower = take("the start of the interval", named(_LOWER))
         roles.upper = take("the end of the interval", named(_UPPER) or _named_words(free, _UPPER))

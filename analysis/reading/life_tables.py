@@ -113,6 +113,11 @@ class _LifeReader:
             names = [stress.name for stress in stresses]
             # Two voltages, say: neither is "the" voltage, so each goes by its heading.
             stresses = [s._replace(name=s.heading, spelt="") if names.count(s.name) > 1 else s for s in stresses]
+        if changing := next((table.sample(c.index) for c in table.columns if c.words == "changing"), None):
+            self.warnings.append(
+                f"{changing[0]} changed during this test, so these times are not lives at any one stress. Fit the run "
+                "itself, or give the steps with --profile."
+            )
         devices = table.texts(roles.device) if roles.device else None
         reason = next((column for column in table.columns if column.words == "reason"), None)
         reasons = table.texts(reason) if reason else [""] * len(table)
@@ -124,12 +129,14 @@ class _LifeReader:
         if not kept.any():
             raise InputError(f"{table.place} holds no lives: every row is empty, excluded, or a survivor of no time.")
         unit = self._time_unit()
-        lives = Lives.checked(lower[kept], upper[kept], count[kept], {s.name: s.levels[kept] for s in stresses}, unit)
+        labels = {key: np.array(table.texts(column))[rows[kept]].tolist() for key, column in roles.labels.items()}
+        levels = {stress.name: stress.levels[kept] for stress in stresses}
+        lives = Lives.checked(lower[kept], upper[kept], count[kept], levels, unit, labels=labels)
         self.described += [
             f'{stress.name} from "{stress.heading}"' for stress in stresses if stress.heading != stress.name
         ]
         self.described += [f"stress {stress.name}" for stress in stresses if stress.heading == stress.name]
-        unused = [column for column in table.columns if column.index not in roles.used]
+        unused = [c for c in table.columns if c.index not in roles.used and c.words not in ("reason", "simulated")]
         left = [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] if unused else []
         left += [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
         what = f"lives of {counted(lives.units, 'unit')}, {lives.failures:,.0f} failed, in {unit or 'no stated unit'}"
@@ -150,8 +157,9 @@ class _LifeReader:
             column
             for column in table.columns
             if column.is_numeric
-            and column not in (*roles.times, roles.device)
-            and not re.search(r"cdf|rank|index|^n[or]?$|^i$|^f\b|prob|perc|\bln\b|\blog|^$|column|number", column.words)
+            and column not in (*roles.times, roles.device, *roles.labels.values())
+            and column.heading != "i"
+            and not re.search(r"cdf|rank|index|^n[or]?$|^f\b|prob|perc|\bln\b|\blog|^$|column|number", column.words)
             and len(set(table.texts(column))) > max(3, len(table) / 3)
         ]
         if readings and roles.times[0].words in ("t", "time", "stress time", "elapsed time", "timestamp"):

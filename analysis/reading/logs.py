@@ -196,7 +196,7 @@ class _LogReader:
                     return column, _grouped(self._filled_down(column))
                 return column, groups
         # Under any other heading, devices give themselves away by sharing their times.
-        if self.timings and np.mean(np.diff(self._times(self._best(self.timings)).seconds) <= 0) > 0:
+        if self.timings and (np.diff(self._times(self._best(self.timings)).seconds) <= 0).any():
             seconds = self._times(self._best(self.timings)).seconds
             for column in table.columns:
                 if column.kind is Kind.WORD and column not in unit_columns(table):

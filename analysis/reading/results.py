@@ -61,6 +61,11 @@ def _lives(path: Path, devices: list[dict[str, Any]], criterion: str | None) -> 
             kept.append(device)
     if not kept:
         raise InputError(f"{path} holds no lives: every device is excluded.")
+    if changing := sorted({name for device in kept for name in device.get("changing", ())}):
+        raise InputError(
+            f"{path}: {listed(changing)} changed during this test, so its times alone are no lives. Fit the run itself."
+        )
+    labels = {key: [str(device.get(key) or "") for device in kept] for key in ("cell", "lot", "mode")}
     in_cycles = all(device.get("lower_cycles") is not None for device in kept)
     keys, size = (("lower_cycles", "upper_cycles"), 1) if in_cycles else (("lower_s", "upper_s"), _HOUR)
     lower = [max(device[keys[0]] or 0, 0) / size for device in kept]
@@ -68,7 +73,7 @@ def _lives(path: Path, devices: list[dict[str, Any]], criterion: str | None) -> 
     names = [name for name in kept[0].get("stresses", {}) if all(name in device.get("stresses", {}) for device in kept)]
     levels = {name: np.array([device["stresses"][name] for device in kept], dtype=float) for name in names}
     try:
-        lives = Lives.checked(lower, upper, None, levels, "cycles" if in_cycles else "h")
+        lives = Lives.checked(lower, upper, None, levels, "cycles" if in_cycles else "h", labels=labels)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     judged = f", judged by {criterion}" if criterion else ""
@@ -80,8 +85,6 @@ def _lives(path: Path, devices: list[dict[str, Any]], criterion: str | None) -> 
     warnings = [f"{device['name']}: {device['warning']}." for device in devices if device.get("warning")]
     if not names and len({device.get("cell") for device in kept}) > 1:
         warnings.append("These devices come from several cells whose stresses are not given, and are pooled.")
-    if changing := sorted({name for device in kept for name in device.get("changing", ())}):
-        warnings.append(f"The stress changed during this test ({listed(changing)}), and these lives are plain times.")
     return LifeTable(
         *(lives, notes, warnings, [str(device["name"]) for device in kept], excluded),
         stresses=[Stress(name, values, name, "") for name, values in levels.items()],

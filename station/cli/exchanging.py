@@ -1,14 +1,31 @@
 """Commands that hand files out."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...config.errors import InputError, suggest
 from .detecting import detect
-from .file_options import ProgressBar
-from .terminal import AsJson, RunPath, print_json
+from .file_options import LIVES, ProgressBar, print_notes, reads_files
+from .fitting import (
+    Confidence,
+    Distribution,
+    Exact,
+    Exclude,
+    Fractions,
+    Mode,
+    Model,
+    Shape,
+    Sides,
+    Sources,
+    question_options,
+)
+from .paper import UseLevels
+from .terminal import AsJson, RunPath, print_json, print_warnings
+
+if TYPE_CHECKING:
+    from ...analysis.reading.hints import Hints
 
 
 def export(
@@ -34,4 +51,45 @@ def export(
             print(f"Wrote {', '.join(tables)} to {path}")
 
 
-COMMANDS = (detect, export)
+@reads_files(*LIVES)
+def report(
+    sources: Sources,
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The report.")],
+    distribution: Distribution = None,
+    model: Model = None,
+    use: UseLevels = None,
+    exclude: Exclude = None,
+    fraction: Fractions = None,
+    confidence: Confidence = None,
+    sides: Sides = None,
+    require: Annotated[str | None, typer.Option(metavar="TIME", help="The life to reach in the field.")] = None,
+    mission: Annotated[Path | None, typer.Option(metavar="FILE", help="A mission file to judge against.")] = None,
+    at: Annotated[list[str] | None, typer.Option(metavar="TIME", help="Give the share failed by this time.")] = None,
+    area_ratio: Annotated[float | None, typer.Option(metavar="NUMBER", help="Product over tested area.")] = None,
+    shape: Shape = None,
+    mode: Mode = None,
+    population: Annotated[str | None, typer.Option(metavar="FORM", help="As for fit.")] = None,
+    profile: Annotated[Path | None, typer.Option(metavar="FILE", help="The steps of a table's stress.")] = None,
+    exact: Exact = False,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the test's name.")] = None,
+    as_json: AsJson = False,
+    *,
+    hints: "Hints",
+) -> None:
+    """Write one self-contained HTML report, which prints on A4. A run's plan supplies what is not given."""
+    from ..report import write_report
+
+    asked = question_options(distribution, model, use, exclude, fraction, confidence)
+    asked |= {"sides": sides, "require": require, "times": at, "area_ratio": area_ratio, "shape": shape, "mode": mode}
+    asked |= {"population": population, "profile": profile, "exact": exact}
+    result = write_report(sources, out, hints=hints, mission=mission, title=title, **asked)
+    print_notes(result["notes"], as_json)
+    if as_json:
+        print_json(result)
+    else:
+        print(f"{'Simulated: ' * result['simulated']}{result['answer']}.")
+        print_warnings(result["warnings"])
+        print(f"Wrote {out}")
+
+
+COMMANDS = (detect, report, export)

@@ -71,6 +71,9 @@ def lives_sheet(devices: list[dict[str, Any]], escape: Escape) -> Sheet:
     keys, unit, size = ("cycles", "cycles", 1) if counting == {True} else ("s", "h", _HOUR)
     stresses = list(dict.fromkeys(name for device in devices for name in device["stresses"]))
     texts = [key for key in ("lot", "serial_number", "mode", "criterion") if any(device.get(key) for device in devices)]
+    # Without their history such times are no lives, and the reader must know that.
+    devices = [device | {"changing": " ".join(device.get("changing", ()))} for device in devices]
+    texts += ["changing"] * any(device["changing"] for device in devices)
     simulated = any(device.get("simulated") for device in devices)
     header = ["device", "cell", f"from ({unit})", f"to ({unit})", "count", *map(escape, stresses), "state", "reason"]
     rows: list[list[Cell]] = []

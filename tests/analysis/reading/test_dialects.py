@@ -91,8 +91,34 @@ def test_scaling_is_as_in_decimal(number, spelt):
 
 
 PIECES = st.sampled_from(
-    [*',,,;\t \n\n\n"#', "time", "t (s)", "I (A)", "from", "to", "F", "status", "device", "Unit", "uA", "5 V", "Date"]
-    + ["1", "2.5", "1,234", "-3", "nan", "9.9e37", "10:00", "2024-01-02", "1/2/24 3:04", "count", "1e999", "0", ">"]
+    [
+        *',,,;\t \n\n\n"#',
+        "time",
+        "t (s)",
+        "I (A)",
+        "from",
+        "to",
+        "F",
+        "status",
+        "device",
+        "Unit",
+        "uA",
+        "5 V",
+        "Date",
+        "1",
+        "2.5",
+        "1,234",
+        "-3",
+        "nan",
+        "9.9e37",
+        "10:00",
+        "2024-01-02",
+        "1/2/24 3:04",
+        "count",
+        "1e999",
+        "0",
+        ">",
+    ]
 )
 
 

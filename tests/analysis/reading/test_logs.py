@@ -1,5 +1,7 @@
 """Logs as labs write them. Expected values are read off each text by eye."""
 
+# ruff: noqa: E501
+
 import datetime
 import json
 
@@ -42,7 +44,7 @@ LAYOUTS = {
     "remarks and a summary": "t (s),D1 (uA),D2 (uA)\n0,1,3\ndoor opened\n60,2.5,\n#90,9,9\n120,25,4\nMean,9.5,3.5\n\nEnd,5",
     "header repeated": "t (s),D1 (uA),D2 (uA)\n0,1,3\n60,2.5,\nt (s),D1 (uA),D2 (uA)\n120,25,4\n",
     "commented header": "# run 7\n# t(s) D1(uA) D2(uA)\n0 1 3\n60 2.5 nan\n120 25 4\n",
-    "aligned": "t (s)   D2 (uA)   D1 (uA)\n-----   -------   -------\n    0         3         1\n   60                 2.5\n  120         4        25\n",  # noqa: E501
+    "aligned": "t (s)   D2 (uA)   D1 (uA)\n-----   -------   -------\n    0         3         1\n   60                 2.5\n  120         4        25\n",
     "single spaces": "t(s) D2(uA) D1(uA)\n0 3 1\n60  2.5\n120 4 25\n",
     "newest first": "t (s),D1 (uA),D2 (uA)\n120,25,4\n60,2.5,\n0,1,3\n",
     "bookkeeping": ",Index,t (s),D1 (uA),Alarm,D2 (uA),Oven (°C)\n0,1,0,1,0,3,125\n1,2,60,2.5,0,,125\n2,3,120,25,0,4,125\n",

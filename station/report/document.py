@@ -1,0 +1,145 @@
+"""Puts the report together, and writes it."""
+
+import datetime
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ...analysis.likelihood import NoMaximumError
+from ...analysis.question import Question, select
+from ...analysis.reading.hints import NO_HINTS, Hints
+from ...analysis.study import Study
+from ...config.errors import InputError
+from ..record.run import is_run, open_run
+from ..sources import Gathered, gather
+from .export import check_target
+from .of_lives import answer_of, chapters_without_fit, lives_table, method_of, mission_chapter, study_chapters
+from .of_runs import RunAccount, sha256_of
+from .parts import Answer, Chapter, Facts, Part, Table
+from .sheets import drafted
+
+_TEMPLATES = Path(__file__).with_name("templates")
+
+
+def write(
+    sources: list[Path],
+    out: Path,
+    hints: Hints = NO_HINTS,
+    mission: Path | None = None,
+    title: str | None = None,
+    **asked: Any,
+) -> dict[str, Any]:
+    check_target(out, (".html", ".htm"), sources)
+    files = [source for source in sources if not is_run(source)]
+    with ExitStack() as stack:
+        runs = [stack.enter_context(open_run(source)) for source in sources if is_run(source)]
+        found, study, reason = _analyse(sources, hints, asked, may_fail=not files and not any(asked.values()))
+        accounts = [RunAccount(run) for run in runs]
+        answer = answer_of(study) if study else _without_fit(found, reason)
+        answer.details += [account.standing() for account in accounts]
+        answer.warnings[:0] = [warning for account in accounts for warning in account.warnings()]
+        chapters = _data_chapters(accounts, found if files else None)
+        question = found.question if found else Question()
+        chapters += study_chapters(study) if study else chapters_without_fit(found and found.lives, question, reason)
+        if mission:
+            chapters.append(_add_mission(Path(mission), found, answer))
+        if accounts:
+            chapters.append(Chapter("Interruptions and notes", _of_each(accounts, "happenings")))
+        chapters.append(
+            Chapter("Method and data", method_of(study, bool(runs)) + _provenance(accounts, files, question))
+        )
+    simulated = any(account.info.simulated for account in accounts) or bool(found and found.simulated)
+    names = dict.fromkeys([*(account.info.name for account in accounts), *(file.name for file in files)])
+    answer.warnings = list(dict.fromkeys(answer.warnings))
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("report.html").render(
+        title=title or ", ".join(names), simulated=simulated, answer=answer, chapters=chapters, written=_now()
+    )
+    with drafted(out) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+    return {
+        "path": str(out),
+        "simulated": simulated,
+        "answer": answer.headline,
+        "verdicts": [{"met": met, "text": text} for met, text in answer.verdicts],
+        "notes": found.notes if found else [],
+        "warnings": answer.warnings,
+    }
+
+
+def _analyse(
+    sources: list[Path], hints: Hints, asked: dict[str, Any], may_fail: bool
+) -> tuple[Gathered | None, Study | None, str]:
+    """Data that give no fit still get a report. A file or an option that is wrong does not."""
+    found = None
+    try:
+        found = gather(sources, hints, **asked)
+        return found, found.study(), ""
+    except InputError as error:
+        lacks_data = found and (
+            isinstance(error, NoMaximumError) or not found.lives.failures or not any(asked.values())
+        )
+        if not (may_fail or lacks_data):
+            raise
+        return found, None, str(error)
+
+
+def _without_fit(found: Gathered | None, reason: str) -> Answer:
+    headline = "No life can be fitted"
+    if found and not found.lives.failures:
+        headline = f"None of {found.lives.units:,.0f} units failed" if found.lives.units else "No lives yet"
+    answer = Answer(headline, reason.splitlines(), warnings=list(found.warnings) if found else [])
+    if found and found.question.require is not None:
+        answer.verdicts.append((None, f"Without a fit, the required life of {found.question.require} is not shown."))
+    return answer
+
+
+def _of_each(accounts: list[RunAccount], what: str) -> list[Part]:
+    parts: list[Part] = []
+    for account in accounts:
+        parts += [f"{account.info.name} ({account.run.path.name}):"] if len(accounts) > 1 else []
+        parts += getattr(account, what)()
+    return parts
+
+
+def _data_chapters(accounts: list[RunAccount], from_files: Gathered | None) -> list[Chapter]:
+    titles = {"set_up": "Set-up", "stress": "Stress applied", "curves": "Degradation curves", "lives": "Lives"}
+    chapters = {what: Chapter(title, _of_each(accounts, what)) for what, title in titles.items()}
+    if from_files:
+        lack = "A table of lives says nothing of the instruments, the stress really applied, or the readings."
+        chapters["set_up"].parts += [*from_files.notes, lack]
+        chapters["lives"].parts.append(lives_table(from_files.lives))
+    return [chapter for chapter in chapters.values() if chapter.parts]
+
+
+def _add_mission(path: Path, found: Gathered | None, answer: Answer) -> Chapter:
+    from ...analysis.mission import judge_mission
+
+    verdict = judge_mission(path, select(found.lives, found.question) if found and found.lives.units else None)
+    answer.verdicts.append((verdict.validated, verdict.sentence))
+    answer.warnings += verdict.warnings
+    return mission_chapter(verdict)
+
+
+def _provenance(accounts: list[RunAccount], files: list[Path], question: Question) -> list[Part]:
+    recorded = dict.fromkeys(f"wearout {account.info.software_version}" for account in accounts)
+    facts = {
+        "Left out of the fit": "; ".join(f"{name} = {level}" for name, level in question.exclude),
+        "Recorded with": ", ".join(recorded),
+        "Analysed with": f"wearout {version('wearout')}",
+    }
+    sums = [account.checksum() for account in accounts] + [(file.name, sha256_of(file)) for file in files]
+    return [Facts(dict(facts)), Table(("Data", "SHA-256"), sums)]
+
+
+def _now() -> str:
+    return f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,222 @@
+"""The chapters that only a run can fill: set-up, stress, curves, lives and what happened on the way."""
+
+import datetime
+import hashlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from ...analysis.showing import show_number
+from ...analysis.stresses import describe_levels
+from ...config.units import format_duration, format_quantity
+from ..detect import described, unit_of
+from ..findings import read_findings
+from ..record.run import Run
+from ..record.schema import ENDED_STATES, HDF5, CellRecord, DeviceRecord, Event
+from .parts import Facts, Part, Picture, Table
+from .pictures import climate_figures, curve_figures, history_figures
+from .survey import survey
+
+# These are told by the table of lives and the plots.
+_ROUTINE = ("failed", "survived", "excluded", "setpoint", "at temperature", "cooled", "started", "step", "cycle")
+_MOST_EVENTS = 200
+_RESULTS = {
+    "breakdown_voltage_v": ("Breakdown", "V"),
+    "charge_c": ("Charge", "C"),
+    "line_temperature_c": ("Line temperature", "degC"),
+}
+
+
+def shown(value: float, unit: str, digits: int = 4) -> str:
+    text = format_quantity(value, unit, digits).replace("ohm", "Ω").replace("degC", "°C")
+    return text.replace(" u", " µ").replace(" ", "\xa0")
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class RunAccount:
+    """All of it is taken at one time, so that a run under way gives a report that agrees with itself."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.info, self.progress, self.devices = run, run.info, run.progress(), run.devices()
+        self.survey = survey(run, self.devices)
+        self.events = run.events()
+        self.start = datetime.datetime.fromisoformat(self.info.start_time)
+
+    def standing(self) -> str:
+        states = Counter(device.state for device in self.devices)
+        words = {"stressing": "still on test", "waiting": "not yet stressed"}
+        counts = ", ".join(f"{count} {words.get(state, state)}" for state, count in states.most_common())
+        return f"Of {len(self.devices)} devices, {counts}."
+
+    def warnings(self) -> list[str]:
+        state, reason = self.progress.state, f" ({self.progress.reason.rstrip('.')})" * bool(self.progress.reason)
+        warnings = []
+        if state not in ENDED_STATES:
+            warnings.append(
+                f"The run is not finished: it is {state}{reason}. Devices still on test count as survivors of their "
+                "last good reading, and every figure here will change."
+            )
+        elif state != "finished":
+            warnings.append(f"The run was {state} before its planned end{reason}.")
+        if upsets := [event for event in self.events if event.severity != "info" and event.kind not in _ROUTINE]:
+            kinds = ", ".join(dict.fromkeys(event.kind for event in upsets))
+            warnings.append(f"The run had warnings or errors of its own ({kinds}): see Interruptions and notes.")
+        if unsure := max((device.uncertain_s for device in self.devices), default=0) // 1:
+            warnings.append(f"Up to {format_duration(unsure)} of possible stress was not seen, and is not counted.")
+        return warnings
+
+    def set_up(self) -> list[Part]:
+        info, counts = self.info, Counter(device.cell for device in self.devices)
+        facts = {
+            "Test": info.name,
+            "Lot": info.lot,
+            "Operator": info.operator,
+            "Started": self._clock(0),
+            "State": f"{self.progress.state} after {format_duration(self.progress.time_s)}",
+            "Readings": f"{self.survey.readings:,}",
+        }
+        cells = [
+            (
+                *(cell.name, str(counts[cell.name]), cell.lot if cell.lot and cell.lot != info.lot else ""),
+                ", ".join(filter(None, (cell.fixture, cell.chamber))),
+                *(_stress_of(cell), _limit_of(cell), _criteria_of(cell)),
+            )
+            for cell in info.cells
+        ]
+        keys = ("maker", "model", "serial_number", "firmware", "calibrated", "address")
+        instruments = [(name, *(facts.get(key) or "" for key in keys)) for name, facts in info.instruments.items()]
+        headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware", "Calibrated", "Address")
+        return [
+            Facts(facts),
+            Table(("Cell", "Devices", "Lot", "Fixture", "Planned stress", "Compliance", "Fails at"), cells, "Cells"),
+            Table(headings, instruments, "Simulated instruments" if info.simulated else "Instruments"),
+        ]
+
+    def stress(self) -> list[Part]:
+        rows = []
+        for position, cell in enumerate(self.info.cells):
+            members = [device for device in self.devices if device.cell == cell.name]
+            planned = (*cell.stresses, *cell.changing)
+            longest = max((device.stress_s for device in members), default=0)
+            temperature = self._spread("temperature", position, "degC")
+            if not cell.chamber and "temperature_c" in cell.stresses:
+                temperature = f"{shown(cell.stresses['temperature_c'], 'degC')} (declared, not measured)"
+            rows.append(
+                (
+                    cell.name,
+                    self._spread("voltage", position, "V") if "voltage_v" in planned else "",
+                    self._spread("current", position, "A") if "current_a" in planned else "",
+                    temperature,
+                    self._spread("humidity", position, "fraction") if "humidity_pct" in planned else "",
+                    format_duration(longest),
+                )
+            )
+        headings = ("Cell", "Voltage", "Current", "Temperature", "Humidity", "Longest under stress")
+        parts: list[Part] = [
+            Table(headings, rows, "As the instruments read it back: the mean, and the least to the greatest")
+        ]
+        parts += [
+            Picture(figure, "The stress of each cell's longest-lived device.")
+            for figure in history_figures(self.run, self.devices)
+        ]
+        caption = "The climate over the whole run. A dotted line is the setpoint."
+        return parts + [Picture(figure, caption) for figure in climate_figures(self.run, self.survey)]
+
+    def _spread(self, name: str, position: int, unit: str) -> str:
+        if not (spread := self.survey.applied[name].of(position)):
+            return ""
+        least, mean, most = (shown(value, unit) for value in spread)
+        return mean if least == most else f"{mean} ({least} to {most})"
+
+    def curves(self) -> list[Part]:
+        caption = (
+            "Each device's readings: orange if it failed, blue if not, grey if the run excluded it. A dashed line is "
+            "the criterion. Long curves are thinned, keeping their extremes."
+        )
+        return [Picture(figure, caption) for figure in curve_figures(self.info.cells, self.devices, self.survey)]
+
+    def lives(self) -> list[Part]:
+        entries = described(self.run, self.devices)
+        rows = [_life_row(entry, record) for entry, record in zip(entries, self.devices, strict=True)]
+        headings = ("Device", "Serial number", "Cell", "Result", "Last good", "First bad")
+        parts: list[Part] = [Table((*headings, *(name for name, _ in _RESULTS.values()), "Mode", "Remarks"), rows)]
+        excluded = [(e["name"], e["cell"], e["reason"] or "") for e in entries if e["state"] == "excluded"]
+        if excluded:
+            return [*parts, Table(("Device", "Cell", "Reason"), excluded, "Excluded from every fit")]
+        return [*parts, "No device was excluded by the run or by a finding."]
+
+    def happenings(self) -> list[Part]:
+        events = [event for event in self.events if event.kind not in _ROUTINE or event.severity == "error"]
+        # Where there are too many, people's notes and the gravest are kept.
+        kept = sorted(events, key=lambda e: (e.kind != "note", e.severity != "error", e.severity != "warning"))
+        rows = [self._event_row(event) for event in sorted(kept[:_MOST_EVENTS], key=lambda event: event.time)]
+        parts: list[Part] = [Table(("Time", "After", "Kind", "What happened"), rows, total=len(events))] if rows else []
+        if not any(event.severity != "info" or event.kind in ("note", "paused", "resumed") for event in events):
+            parts.append("There was no interruption, and nobody left a note.")
+        findings = [(f.device, f.mode or "", f.treat, f.reason, f.time) for f in read_findings(self.run.path).values()]
+        headings = ("Device", "Mode", "Treatment", "Reason", "Entered")
+        return parts + ([Table(headings, findings, "Findings of failure analysis")] if findings else [])
+
+    def _event_row(self, event: Event) -> tuple[str, ...]:
+        kind = event.kind if event.severity == "info" else f"{event.kind} ({event.severity})"
+        return self._clock(event.time).replace(" ", "\xa0"), format_duration(event.time), kind, event.message
+
+    def checksum(self) -> tuple[str, str]:
+        path = self.run.path
+        file = path / HDF5 if path.is_dir() else path
+        if self.progress.state in ENDED_STATES and file.is_file():
+            return f"{path.resolve().name}/{HDF5}" if path.is_dir() else path.name, sha256_of(file)
+        return f"The first {self.survey.readings:,} readings in the journal", self.survey.digest
+
+    def _clock(self, seconds: float) -> str:
+        return f"{self.start + datetime.timedelta(seconds=seconds):%Y-%m-%d %H:%M} UTC"
+
+
+def _stress_of(cell: CellRecord) -> str:
+    changing = [f"changing {name.split('_')[0]}" for name in cell.changing if not cell.counts_cycles]
+    parts = (describe_levels(cell.stresses), *changing, "with readouts" * cell.has_readout)
+    return ", ".join(filter(None, parts)) or "none"
+
+
+def _limit_of(cell: CellRecord) -> str:
+    forces_current = "current_a" in (*cell.stresses, *cell.changing)
+    return shown(cell.compliance, "V" if forces_current else "A") if cell.compliance else ""
+
+
+def _criteria_of(cell: CellRecord) -> str:
+    levels, unit = cell.criteria, unit_of(cell)
+    words = {
+        "above": lambda level: f"≥\xa0{shown(level, unit)}",
+        "below": lambda level: f"≤\xa0{shown(level, unit)}",
+        "change": lambda level: f"changed by {shown(level, 'fraction')}",
+        "jump": lambda level: f"jumping {level:g}-fold",
+        "noise": lambda level: f"with {level:g}-fold variance",
+    }
+    text = f"{cell.quantity} {' or '.join(say(levels[kind]) for kind, say in words.items() if kind in levels)}"
+    if levels.get("confirm", 1) > 1:
+        window = (
+            shown(levels["within"], "s") if "within" in levels else shown(levels.get("within_share", 0), "fraction")
+        )
+        how = f"within {window}" if {"within", "within_share"} & levels.keys() else "in a row"
+        text += f", {levels['confirm']:g} times {how}"
+    return text + (f"; left on up to {shown(levels['cut_off'], unit)}" if "cut_off" in levels else "")
+
+
+def _life_row(entry: dict[str, Any], record: DeviceRecord) -> tuple[str, ...]:
+    def end(which: str) -> str:
+        if (cycles := entry.get(f"{which}_cycles")) is not None:
+            return f"{show_number(cycles)}\xa0cycles"
+        return "" if entry[f"{which}_s"] is None else shown(entry[f"{which}_s"], "s", 5)
+
+    reason, failed = entry["reason"], entry["state"] == "failed"
+    result = f"failed ({reason})" if failed and reason else entry["state"].replace("stressing", "on test")
+    return (
+        *(entry["name"], record.serial_number or "", entry["cell"], result, end("lower"), end("upper")),
+        *(shown(record.results[key], unit) if key in record.results else "" for key, (_, unit) in _RESULTS.items()),
+        entry.get("mode") or "",
+        "; ".join(filter(None, (None if failed else reason, entry["warning"]))),
+    )

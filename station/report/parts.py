@@ -1,0 +1,75 @@
+"""What a report is made of. All text is plain, and the template escapes it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+MOST_ROWS = 2500
+
+
+@dataclass
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    total: int = 0
+    """How many rows there are, if `rows` are only the first."""
+    kind = "table"
+
+    def __post_init__(self) -> None:
+        """Columns with nothing in them go."""
+        self.total, rows = max(self.total, len(self.rows)), self.rows[:MOST_ROWS]
+        kept = [index for index in range(len(self.headings)) if any(row[index] for row in rows)]
+        self.headings = [self.headings[index] for index in kept]
+        self.rows = [[row[index] for index in kept] for row in rows]
+
+
+@dataclass
+class Facts:
+    """Names with their values. Those without a value go."""
+
+    entries: dict[str, str | None]
+    kind = "facts"
+
+
+@dataclass
+class Picture:
+    figure: Figure
+    caption: str
+    kind = "picture"
+
+    def address(self, simulated: bool) -> str:
+        """As an image of its own, so that nothing in it can act on the page."""
+        if simulated:
+            self.figure.text(0.995, 0.004, "SIMULATED", ha="right", va="bottom", color="#b3261e", size=8, weight="bold")
+        drawn = io.BytesIO()
+        # Text is left to the browser, which has the glyphs that matplotlib warns of lacking.
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "wearout"}), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            self.figure.savefig(
+                drawn, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+            )
+        return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
+
+
+Part = str | Table | Facts | Picture
+
+
+@dataclass
+class Chapter:
+    title: str
+    parts: list[Part]
+
+
+@dataclass
+class Answer:
+    headline: str
+    details: list[str] = field(default_factory=list)
+    verdicts: list[tuple[bool | None, str]] = field(default_factory=list)
+    """Whether each was met, and its sentence."""
+    warnings: list[str] = field(default_factory=list)

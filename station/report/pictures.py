@@ -1,0 +1,164 @@
+"""Pictures of what happened in a run: its devices' curves, its climate, and stress that changed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
+
+from ...analysis.distributions import Array
+from ...analysis.stresses import kind_of
+from ...config.units import format_quantity
+from ..record.run import Run
+from ..record.schema import CellRecord, DeviceRecord
+from .survey import Survey
+
+_FAILED, _WORKING, _EXCLUDED, _LIMIT = "#D55E00", "#0072B2", "#999999", "#222222"
+_WIDTH, _PANELS = 7.0, 6
+# Beyond this many points, lines are drawn as a bitmap, which keeps the file small.
+_MOST_VECTOR_POINTS = 6000
+_UNITS = {"leakage": "A", "resistance": "Ω"}
+
+
+def literal(text: str) -> str:
+    """Between dollar signs matplotlib would read mathematics, and XML has no control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text[:60]).replace("$", r"\$")
+
+
+def curve_figures(cells: list[CellRecord], devices: list[DeviceRecord], survey: Survey) -> Iterator[Figure]:
+    for start in range(0, len(cells), _PANELS):
+        shown = cells[start : start + _PANELS]
+        figure, panels = _grid(len(shown), columns=min(2, len(shown)), height=3.6 if len(cells) == 1 else 2.6)
+        for axes, cell in zip(panels, shown, strict=True):
+            members = [(d, survey.curves.curve(position)) for position, d in enumerate(devices) if d.cell == cell.name]
+            _draw_curves(axes, cell, [(device, curve) for device, curve in members if len(curve)])
+        yield figure
+
+
+def _draw_curves(axes: Axes, cell: CellRecord, members: list[tuple[DeviceRecord, Array]]) -> None:
+    criteria, unit = cell.criteria, _UNITS.get(cell.quantity, "")
+    if not members:
+        axes.text(0.5, 0.5, "No readings under stress", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        _finish(axes, cell.name, "", "")
+        return
+    size, time_unit = (1.0, "") if cell.counts_cycles else _time_unit(max(curve[-1, 0] for _, curve in members))
+    curves = [curve / (size, 1) for _, curve in members]
+    relative = "change" in criteria and all(curve[0, 1] > 0 for curve in curves)
+    levels = {
+        f"{kind} {format_quantity(criteria[kind], unit.replace('Ω', 'ohm')).replace('ohm', 'Ω')}": criteria[kind]
+        for kind in ("above", "below")
+        if kind in criteria
+    }
+    if relative:
+        limit = 100 * criteria["change"]
+        for curve in curves:
+            curve[:, 1] = 100 * (curve[:, 1] / curve[0, 1] - 1)
+    points = np.concatenate(curves)
+    if relative:
+        signs = [sign for sign in (1, -1) if (sign * points[:, 1]).max() > limit / 4] or [1, -1]
+        levels = {f"change {sign * limit:+.4g} %": sign * limit for sign in signs}
+        # An open circuit would flatten all the other curves.
+        axes.set_ylim(
+            max(min(points[:, 1].min(), *levels.values(), 0), -3 * limit) - limit / 8,
+            min(max(points[:, 1].max(), *levels.values(), 0), 3 * limit) + limit / 4,
+        )
+    else:
+        _scale_values(axes, np.append(points[:, 1], list(levels.values())), unit)
+    if _is_log_spaced(max(curves, key=len)[:, 0]):
+        axes.set_xscale("log", nonpositive="mask")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    colours = [{"failed": _FAILED, "excluded": _EXCLUDED}.get(device.state, _WORKING) for device, _ in members]
+    bitmap = len(points) > _MOST_VECTOR_POINTS
+    axes.add_collection(LineCollection(curves, colors=colours, linewidths=0.8, alpha=0.8, rasterized=bitmap))
+    axes.scatter(*np.array([curve[-1] for curve in curves]).T, s=7, c=colours, zorder=3, rasterized=bitmap)
+    axes.autoscale_view()
+    for name, level in levels.items():
+        axes.axhline(level, color=_LIMIT, linestyle="--", linewidth=1)
+        axes.annotate(
+            name, (0, level), (3, 2), xycoords=("axes fraction", "data"), textcoords="offset points", size=7.5
+        )
+    label = f"Change in {cell.quantity} (%)" if relative else cell.quantity.capitalize()
+    _finish(axes, cell.name, "Cycles" if cell.counts_cycles else f"Time under stress ({time_unit})", label)
+
+
+def _scale_values(axes: Axes, values: Array, unit: str) -> None:
+    positive = values[values > 0]
+    if len(positive) and positive.max() > 30 * np.quantile(positive, 0.05):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(positive.min(), np.quantile(positive, 0.02) / 30) / 2, positive.max() * 4)
+        axes.yaxis.set_major_locator(LogLocator(numticks=7))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif np.ptp(values):
+        axes.set_ylim(values.min() - 0.05 * np.ptp(values), values.max() + 0.12 * np.ptp(values))
+    axes.yaxis.set_major_formatter(EngFormatter(unit))
+
+
+def _is_log_spaced(times: Array) -> bool:
+    later = times[times > 0]
+    return len(later) > 5 and bool(np.median(later) < later[-1] / 20)
+
+
+def climate_figures(run: Run, survey: Survey) -> Iterator[Figure]:
+    panels = [
+        (chamber, name, key)
+        for key, chamber in enumerate(run.info.chambers)
+        for name in ("temperature", "humidity")
+        if len(survey.climate[name].curve(key))
+    ]
+    for start in range(0, len(panels), 4):
+        figure, grid = _grid(len(panels[start : start + 4]), columns=1, height=2.0)
+        for axes, (chamber, name, key) in zip(grid, panels[start:], strict=False):
+            curve = survey.climate[name].curve(key)
+            size, unit = _time_unit(curve[-1, 0])
+            axes.plot(
+                curve[:, 0] / size, curve[:, 1] * (100 if name == "humidity" else 1), color=_WORKING, linewidth=0.8
+            )
+            if name == "temperature" and len(wanted := survey.climate["setpoint"].curve(key)):
+                axes.step(wanted[:, 0] / size, wanted[:, 1], ":", where="post", color=_LIMIT, linewidth=0.6, zorder=1)
+            label = "Humidity (%RH)" if name == "humidity" else "Temperature (°C)"
+            _finish(axes, chamber, f"Time since the start ({unit})", label)
+        yield figure
+
+
+def history_figures(run: Run, devices: list[DeviceRecord]) -> Iterator[Figure]:
+    """Of the device that lasted longest in each cell whose stress changed."""
+    panels = []
+    for cell in run.info.cells:
+        members = [device for device in devices if device.cell == cell.name and device.stress_s]
+        if cell.changing and not cell.counts_cycles and members:
+            longest = max(members, key=lambda device: device.stress_s)
+            rows = run.history(longest.name)
+            kinds = filter(None, map(kind_of, cell.changing)) if len(rows) else ()
+            panels += [(cell, longest, rows[:: 1 + len(rows) // 3000], kind) for kind in kinds]
+    for start in range(0, len(panels), _PANELS):
+        shown = panels[start : start + _PANELS]
+        figure, grid = _grid(len(shown), columns=min(2, len(shown)), height=2.3)
+        for axes, (cell, device, rows, kind) in zip(grid, shown, strict=True):
+            size, unit = _time_unit(device.stress_s)
+            levels = rows[kind.quantity] * kind.per_base_unit
+            times = np.append(rows["stress_time"], max(device.stress_s, rows["stress_time"][-1])) / size
+            axes.step(times, np.append(levels, levels[-1]), where="post", color=_WORKING, linewidth=1)
+            _finish(axes, cell.name, f"Time under stress ({unit})", f"{kind.quantity.capitalize()} ({kind.symbol})")
+        yield figure
+
+
+def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    figure = Figure((_WIDTH, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _time_unit(longest: float) -> tuple[float, str]:
+    return (3600.0, "h") if longest >= 7200 else (60.0, "min") if longest >= 600 else (1.0, "s")
+
+
+def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
+    axes.set_title(literal(title), loc="left", fontsize=10)
+    axes.set_xlabel(x_label, fontsize=9)
+    axes.set_ylabel(y_label, fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.grid(color="#dddddd", linewidth=0.6)
+    axes.set_axisbelow(True)

@@ -1,0 +1,140 @@
+"""One pass over a run's readings and climate, in memory that does not grow with the run."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis.distributions import Array
+from ..record.run import Run
+from ..record.schema import (
+    AFTER_FAILURE,
+    COMPLIANCE,
+    OFF_CURVE,
+    OVERFLOW,
+    POSTTEST,
+    PRETEST,
+    READOUT,
+    SETTLING,
+    DeviceRecord,
+    Rows,
+)
+
+Keys = NDArray[np.intp]
+_BUCKETS = 150
+_CLIMATE_BUCKETS = 600
+
+
+class Envelope:
+    """Many curves, each cut into a fixed number of buckets that keep their least and greatest value.
+
+    So a single spike is still drawn, however long the run.
+    """
+
+    def __init__(self, counts: list[int], buckets: int) -> None:
+        self._strides = np.maximum(1, -(-np.array(counts, dtype=np.intp) // buckets))
+        self._buckets, self._seen = buckets, np.zeros(len(counts), np.intp)
+        # For the least, the greatest and the latest: the time and the value.
+        self._kept = np.full((3, 2, len(counts) * buckets), np.nan)
+        self._first = np.full((2, len(counts)), np.nan)
+
+    def add(self, keys: Keys, times: Array, values: Array) -> None:
+        order = np.argsort(keys, kind="stable")
+        order = order[np.isfinite(values[order])]
+        keys, times, values = keys[order], times[order], values[order]
+        counts = np.bincount(keys, minlength=len(self._seen))
+        ranks = np.arange(len(keys)) - (np.cumsum(counts) - counts)[keys] + self._seen[keys]
+        self._seen += counts
+        self._first[:, keys[ranks == 0]] = times[ranks == 0], values[ranks == 0]
+        slots = keys * self._buckets + np.minimum(ranks // self._strides[keys], self._buckets - 1)
+        for (kept_times, kept), extreme in zip(self._kept, (np.fmin, np.fmax), strict=False):
+            extreme.at(kept, slots, values)
+            holders = values == kept[slots]
+            kept_times[slots[holders]] = times[holders]
+        last = np.diff(keys, append=-1) != 0
+        self._kept[2][:, keys[last] * self._buckets] = times[last], values[last]
+
+    def curve(self, key: int) -> Array:
+        """Rows of time and value, in order."""
+        own = np.concatenate(
+            [self._first[:, key : key + 1], *self._kept[:, :, key * self._buckets :][..., : self._buckets]], axis=1
+        )
+        return np.unique(own[:, ~np.isnan(own[0])].T, axis=0)
+
+
+class Spread:
+    """The least, mean and greatest of a quantity, for each of several keys."""
+
+    def __init__(self, size: int) -> None:
+        self._count, self._sum = np.zeros(size), np.zeros(size)
+        self._least, self._most = np.full(size, np.inf), np.full(size, -np.inf)
+
+    def add(self, keys: Keys, values: Array) -> None:
+        keys, values = keys[np.isfinite(values)], values[np.isfinite(values)]
+        self._count += np.bincount(keys, minlength=len(self._count))
+        self._sum += np.bincount(keys, values, len(self._count))
+        np.minimum.at(self._least, keys, values)
+        np.maximum.at(self._most, keys, values)
+
+    def of(self, key: int) -> tuple[float, float, float] | None:
+        if not self._count[key]:
+            return None
+        return float(self._least[key]), float(self._sum[key] / self._count[key]), float(self._most[key])
+
+
+@dataclass
+class Survey:
+    curves: Envelope
+    """By device: what its criteria judge, against stress time or cycles."""
+    climate: dict[str, Envelope]
+    """By chamber, against the time since the start."""
+    applied: dict[str, Spread]
+    """By cell: voltage, current, temperature and humidity while its devices were under stress."""
+    readings: int
+    digest: str
+
+
+def survey(run: Run, devices: list[DeviceRecord]) -> Survey:
+    cells = run.info.cells
+    positions = {cell.name: position for position, cell in enumerate(cells)}
+    cell_of = np.array([positions[device.cell] for device in devices], dtype=np.intp)
+    leakage, cycled = np.array([(cell.quantity == "leakage", cell.counts_cycles) for cell in cells]).T
+    curves = Envelope([device.readings for device in devices], _BUCKETS)
+    applied = {name: Spread(len(cells)) for name in ("voltage", "current", "temperature", "humidity", "time")}
+    digest, count = hashlib.sha256(), 0
+    for block in run.blocks():
+        digest.update(block.tobytes())
+        count += len(block)
+        keys, flags = block["device"].astype(np.intp), block["flags"]
+        cell = cell_of[keys]
+        values = np.abs(np.where(leakage[cell], block["current"], block["resistance"]))
+        drawn = flags & (OFF_CURVE | SETTLING) == 0
+        curves.add(keys[drawn], np.where(cycled[cell], block["cycles"], block["stress_time"])[drawn], values[drawn])
+        stressed = flags & (PRETEST | POSTTEST) == 0
+        applied["time"].add(cell[stressed], block["time"][stressed])
+        held = flags & (PRETEST | POSTTEST | READOUT | COMPLIANCE | OVERFLOW | AFTER_FAILURE) == 0
+        for name in ("voltage", "current"):
+            applied[name].add(cell[held], block[name][held])
+    return Survey(curves, _climate(run, applied), applied, count, digest.hexdigest())
+
+
+def _climate(run: Run, applied: dict[str, Spread]) -> dict[str, Envelope]:
+    chambers = run.info.chambers
+    counts = np.zeros(len(chambers), np.intp)
+    for block in run.blocks("climate"):
+        counts += np.bincount(block["chamber"], minlength=len(chambers))
+    climate = {name: Envelope(counts.tolist(), _CLIMATE_BUCKETS) for name in ("temperature", "setpoint", "humidity")}
+    for block in run.blocks("climate"):
+        for name, envelope in climate.items():
+            envelope.add(block["chamber"].astype(np.intp), block["time"], block[name])
+        for position, cell in enumerate(run.info.cells):
+            if cell.chamber in chambers and (span := applied["time"].of(position)):
+                rows = _during(block, chambers.index(cell.chamber), span[0], span[2])
+                for name in ("temperature", "humidity"):
+                    applied[name].add(np.full(len(rows), position), rows[name])
+    return climate
+
+
+def _during(block: Rows, chamber: int, start: float, end: float) -> Rows:
+    return block[(block["chamber"] == chamber) & (block["time"] >= start) & (block["time"] <= end)]
