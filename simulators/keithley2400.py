@@ -81,6 +81,9 @@ class Keithley2400(ScpiSmu):
         setting("[:SENSe]:AVERage:COUNt", "filter_count", 10, lambda text: int(within(1, 100)(text)))
         setting(":TRIGger[:SEQuence]:DELay", "trigger_delay", 0.0, within(0, 999.9999), "{:.5f}".format)
         setting(":ARM[:SEQuence][:LAYer]:COUNt", "arm_count", 1, lambda text: int(within(1, 2500)(text)))
+        for layer in (":ARM[:SEQuence][:LAYer]", ":TRIGger[:SEQuence]"):
+            setting(f"{layer}:SOURce", f"{layer}.source", "IMM", one_of("IMMediate"))
+        setting(":SYSTem:LFRequency:AUTO", "auto_frequency", True, boolean, show_flag)
         setting(":DISPlay:ENABle", "display", True, boolean, show_flag)
         self.command(":STATus:QUEue:CLEar", self.errors.clear)
         self.accept(":TRIGger:CLEar", ":SYSTem:LOCal", ":SYSTem:LFRequency")

@@ -1,5 +1,7 @@
 """A simulated Keithley 2450, 2460 or 2470, in its own SCPI command set."""
 
+from collections import deque
+from collections.abc import Sequence
 from functools import partial
 
 from .instrument import LINE_FREQUENCY, CommandError, Surroundings
@@ -20,6 +22,12 @@ MODELS = [f"keithley-{number}" for number in _HARDWARE]
 _FUNCTIONS = {"VOLT": "VOLTage[:DC]", "CURR": "CURRent[:DC]", "RES": "RESistance"}
 _element = one_of("READing", "SOURce", "SOURSTATus", "RELative", "STATus")
 _WITHOUT_INTERLOCK = 42.0
+# A real one holds 100,000 readings. This keeps fewer, since a rehearsal may have hundreds of these instruments.
+_USUAL_BUFFER, _BUFFER_SIZE = "defbuffer1", 100
+
+
+def _show_elements(reading: dict[str, str], elements: Sequence[str]) -> str:
+    return ",".join([reading.get(name) or reading[_element(name)] for name in elements or ("READ",)])
 
 
 class Keithley2450(ScpiSmu):
@@ -31,19 +39,61 @@ class Keithley2450(ScpiSmu):
         self.setting("[:SENSe]:COUNt", "count", 1, lambda text: int(within(1, 300_000)(text)))
         self.setting("[:SENSe]:RESistance:RANGe[:UPPer]", "RES.range", 2e5, within(0, 2.1e8), self._show_number)
         self.setting("[:SENSe]:RESistance:RANGe:AUTO", "RES.auto", True, boolean, show_flag)
+        self.setting(":FORMat[:DATA]", "format", "ASC", one_of("ASCii"))
         self.command(":READ?", self._read)
         self.command(":MEASure?", self._read)
         self.command(":OUTPut:INTerlock:TRIPped?", lambda: show_flag(not self.interlock_open))
         self.command(":SYSTem:CLEar", self.errors.clear)
         self.command("*LANG", self._choose_language)
-        self.accept(":STATus:CLEar", ":TRACe:CLEar", "[:SENSe]:AZERo:ONCE")
+        self.accept(":STATus:CLEar", "[:SENSe]:AZERo:ONCE")
         if surroundings.number == "2470":
             self.setting(":SYSTem:BREakdown:PROTection", "breakdown_protection", "OFF", one_of("AUTO", "ON", "OFF"))
+        self._buffers: dict[str, deque[dict[str, str]]] = {}
+        self._declare_buffers()
         self._declare_source("VOLT", "ILIMit", "CURR", 1.05e-4)
         self._declare_source("CURR", "VLIMit", "VOLT", 7.35 if surroundings.number == "2460" else 21.0)
         for quantity in _FUNCTIONS:
             self._declare_function(quantity)
         self.reset()
+
+    def _declare_buffers(self) -> None:
+        command = self.command
+        command(":TRACe:MAKE", self._make_buffer)
+        command(":TRACe:POINts", lambda size, name=_USUAL_BUFFER: self._make_buffer(name, size))
+        command(":TRACe:POINts?", lambda name=_USUAL_BUFFER: str(self._buffer(name).maxlen))
+        command(":TRACe:ACTual?", lambda name=_USUAL_BUFFER: str(len(self._buffer(name))))
+        command(":TRACe:CLEar", lambda name=_USUAL_BUFFER: self._buffer(name).clear())
+        command(":TRACe:DELete", self._delete_buffer)
+        command(":TRACe:TRIGger", self._trigger)
+        command(":TRACe:DATA?", self._data)
+        command(":FETCh?", self._fetch)
+
+    def reset(self) -> None:
+        super().reset()
+        self._buffers = {name: deque(maxlen=_BUFFER_SIZE) for name in (_USUAL_BUFFER, "defbuffer2")}
+
+    def _buffer(self, name: str) -> deque[dict[str, str]]:
+        if (buffer := self._buffers.get(name.strip("\"'"))) is None:
+            raise CommandError(-224, "Illegal parameter value")
+        return buffer
+
+    def _make_buffer(self, name: str, size: str, style: str = "") -> None:
+        self._buffers[name.strip("\"'")] = deque(maxlen=int(within(1, 1e6)(size)))
+
+    def _delete_buffer(self, name: str) -> None:
+        self._buffer(name)
+        if "defbuffer" not in name:
+            del self._buffers[name.strip("\"'")]
+
+    def _data(self, first: str, last: str, name: str = _USUAL_BUFFER, *elements: str) -> str:
+        readings = list(self._buffer(name))
+        start, end = (int(within(1, len(readings))(index)) for index in (first, last))
+        return ",".join([_show_elements(reading, elements) for reading in readings[start - 1 : end]])
+
+    def _fetch(self, name: str = _USUAL_BUFFER, *elements: str) -> str:
+        if not self._buffer(name):
+            raise CommandError(-230, "Data corrupt or stale")
+        return _show_elements(self._buffer(name)[-1], elements)
 
     def _declare_source(self, forced: str, limit_keyword: str, limited: str, default_limit: float) -> None:
         setting, source = self.setting, f":SOURce:{KEYWORDS[forced]}"
@@ -100,9 +150,14 @@ class Keithley2450(ScpiSmu):
         error = self.errors.pop(0)
         return f'{error.code},"{error.text};1;2015/05/06 12:55:33.648"'
 
-    def _read(self, buffer: str = "defbuffer1", *elements: str) -> str:
-        if buffer.strip("\"'") not in ("defbuffer1", "defbuffer2"):
-            raise CommandError(-224, "Illegal parameter value")
+    def _trigger(self, name: str = _USUAL_BUFFER) -> None:
+        self._buffer(name).extend([self._measure() for _ in range(min(self.state["count"], _BUFFER_SIZE))])
+
+    def _read(self, name: str = _USUAL_BUFFER, *elements: str) -> str:
+        self._trigger(name)
+        return self._fetch(name, *elements)
+
+    def _measure(self) -> dict[str, str]:
         state = self.state
         forced, quantity = state["forced"], state["function"].partition(":")[0]
         volts, amps, held_back = self.stage.measure()
@@ -116,14 +171,13 @@ class Keithley2450(ScpiSmu):
         ):
             reading = OVERFLOW
         read_back = state[f"{forced}.read_back"]
-        values = {
+        return {
             "READ": f"{reading:.6E}",
             "SOUR": f"{measured[forced] if read_back else state[f'{forced}.level']:.6E}",
             "SOURSTAT": str(8 * read_back + 32 * held_back + 64 * state[f"{quantity}.four_wire"] + 128 * state["on"]),
             "REL": f"{self.surroundings.now():.6f}",
             "STAT": "8" if state["terminals"] == "FRON" else "0",
         }
-        return ",".join([values.get(name) or values[_element(name)] for name in elements or ("READ",)])
 
     def _parse_limit(self, quantity: str, text: str) -> float:
         limit = super()._parse_limit(quantity, text)

@@ -101,6 +101,7 @@ class ScpiInstrument(LineInstrument):
         self.command(":SYSTem:ERRor[:NEXT]?", self._next_error)
         self.command(":SYSTem:ERRor:COUNt?", lambda: str(len(self.errors)))
         self.command("*STB?", lambda: "4" if self.errors else "0")
+        self.command("*OPT?", lambda: "0")
         self.command("*TST?", lambda: "0")
         self.accept("*WAI", "*OPC", "*SRE", "*ESE", ":ABORt", ":STATus:PRESet")
 

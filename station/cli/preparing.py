@@ -89,17 +89,10 @@ def check(
         return print_json({"ok": True, **asdict(expected), "instruments": instruments})
     print(f'"{setup.plan.name}" fits "{setup.bench.name}".\n')
     rows = [
-        (
-            cell.name,
-            len(cell.devices),
-            Quantity(cell.level, "V" if cell.forces == "voltage" else "A"),
-            cell.given.compliance,
-            None if cell.given.temperature is None else f"{cell.given.temperature:g} °C",
-            format_duration(cell.duration),
-        )
+        (cell.name, len(cell.devices), cell.describe_stress(), cell.given.compliance, format_duration(cell.duration))
         for cell in setup.cells
     ]
-    print_table(("Cell", "Devices", "Stress", "Compliance", "Temperature", "For"), rows)
+    print_table(("Cell", "Devices", "Stress", "Compliance", "For"), rows)
     heating = ", and the time to heat" if setup.chambers else ""
     print(f"\nDuration:  at most {format_duration(expected.duration_s)}{heating}")
     print(f"Scan time: about {format_duration(expected.scan_s, 2)} on the busiest link")
