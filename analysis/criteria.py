@@ -63,6 +63,11 @@ class Judge:
     def baseline(self) -> float | None:
         return self.baselines.get("")
 
+    @property
+    def vouched_until(self) -> float:
+        """Where a survivor is censored: before any noise that has begun and is not yet confirmed."""
+        return min(self.last_good, self._noise.onset[0]) if self._noise and self._noise.onset else self.last_good
+
     def memory(self) -> dict[str, Any]:
         memory = {name: getattr(self, name) for name in self._REMEMBERED} | {"baselines": dict(self.baselines)}
         if self._events:
@@ -126,9 +131,8 @@ class Judge:
             self.streak += 1
         if self.streak < self.criteria.confirm:
             return None
-        if self._noise and self._noise.onset:
-            # It was already noisy, so the failure began then.
-            self.last_good = min(self.last_good, self._noise.onset[0])
+        # If it was already noisy, the failure began then.
+        self.last_good = self.vouched_until
         return self.suspicion
 
     def _accept(self, time: float, size: float, like: str | None) -> str | None:
@@ -159,4 +163,4 @@ def judge(criteria: Criteria, times: Iterable[float], values: Iterable[float]) -
     for time, value in zip(times, values, strict=True):
         if verdict := device.see(time, value):
             return Life(device.last_good, None if verdict == LOST_CONTACT else device.first_bad)
-    return Life(device.last_good)
+    return Life(device.vouched_until)

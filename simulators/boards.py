@@ -36,6 +36,9 @@ class Socket:
         return volts - amps * self.resistor, amps
 
 
+Drives = list[tuple[Socket, tuple[float, float]]]
+
+
 class Board:
     """Unbiased devices, and the base of the others. A device is aged only when its stress changes or it is read."""
 
@@ -70,8 +73,9 @@ class Board:
         """Changes whenever the circuit does."""
         return None
 
-    def _drives(self) -> list[tuple[float, float]]:
-        return [_NOTHING] * len(self.sockets)
+    def _drives(self) -> Drives:
+        """Of at least those sockets whose drive has changed."""
+        return []
 
     def _follow_oven(self, now: float) -> None:
         self._advance(now)
@@ -88,14 +92,14 @@ class Board:
         self._time = max(self._time, now)
 
     def _refresh(self) -> None:
-        self._refreshed = self._time
+        self._refreshed, self._next_leap = self._time, math.inf
         for socket in self.sockets:
             self.update(socket)
             self._predict(socket)
         self._solve()
 
     def _solve(self) -> None:
-        for socket, drive in zip(self.sockets, self._drives(), strict=True):
+        for socket, drive in self._drives():
             if drive != socket.drive:
                 self.update(socket)
                 if socket.drive == _NOTHING:
@@ -103,11 +107,11 @@ class Board:
                 socket.drive = drive
                 self.update(socket)
                 self._predict(socket)
-        self._next_leap = min([socket.leaps_at for socket in self.sockets])
 
     def _predict(self, socket: Socket) -> None:
         steady = socket.device.steady_for(*socket.stress(), self._oven.load) if socket.drive != _NOTHING else math.inf
         socket.leaps_at = self._time + steady + _JUST_PAST
+        self._next_leap = min(self._next_leap, socket.leaps_at)
 
 
 def _setting(stage: OutputStage) -> tuple[bool, bool, float, float]:
@@ -131,9 +135,16 @@ class Matrix(Board):
         self.fights = 0
         """The truth: how often two outputs at different levels were tied together."""
         self._relays, self._source, self._meter = relays, source, meter
-        self._on_source = dict(zip(fixture.sockets, self.sockets, strict=True))
-        self._on_meter = dict(zip(fixture.meter_relays, self.sockets, strict=True))
-        self._rows: dict[OutputStage, list[Socket]] = {source: [], meter: []}
+        self._crosspoints = {
+            relay: (stage, socket)
+            for stage, row in ((source, fixture.sockets), (meter, fixture.meter_relays))
+            for relay, socket in zip(row, self.sockets, strict=True)
+        }
+        self._own_rows: dict[OutputStage, list[Socket]] = {source: [], meter: []}
+        self._rows = self._own_rows
+        """What each output reaches, be it through a socket that is on both rows."""
+        self._closed: frozenset[str] = frozenset()
+        self._volts: list[float] = []
         for socket in self.sockets:
             socket.resistor = fixture.resistor_of(socket.name) + _RELAY_OHMS
         source.board = meter.board = self
@@ -145,8 +156,9 @@ class Matrix(Board):
         # A charging current dies away too fast for the usual refresh.
         for socket in row if len(row) == 1 else [s for s in row if s.time - s.driven_since < 60]:
             self.update(socket)
-        self._solve()
         volts, amps, limited = stage.across(self._ohms_of(row))
+        if volts not in self._volts:
+            self._solve()
         is_tied = self._rows[self._source] is self._rows[self._meter] and self._source.on and self._meter.on
         return volts, amps / 2 if is_tied and not limited else amps, limited
 
@@ -156,20 +168,22 @@ class Matrix(Board):
     def _state(self) -> object:
         return self._relays.closed, _setting(self._source), _setting(self._meter)
 
-    def _drives(self) -> list[tuple[float, float]]:
+    def _drives(self) -> Drives:
         source, meter, closed = self._source, self._meter, self._relays.closed
-        on_source = [socket for relay, socket in self._on_source.items() if relay in closed]
-        on_meter = [self._on_meter[relay] for relay in sorted(closed.intersection(self._on_meter))]
+        moved, self._closed = closed ^ self._closed, closed
+        for relay in sorted(moved.intersection(self._crosspoints)):
+            stage, socket = self._crosspoints[relay]
+            (self._own_rows[stage].append if relay in closed else self._own_rows[stage].remove)(socket)
+        on_source, on_meter = self._own_rows[source], self._own_rows[meter]
         if any(socket in on_source for socket in on_meter):
             on_source = on_meter = on_source + [socket for socket in on_meter if socket not in on_source]
-            levels = {stage.level if stage.on else 0.0 for stage in (source, meter)}
-            self.fights += len(levels) > 1
+            self.fights += len({stage.level if stage.on else 0.0 for stage in (source, meter)}) > 1
         self._rows = {source: on_source, meter: on_meter}
-        drives = dict.fromkeys(self.sockets, _NOTHING)
-        for stage in (meter, source):
-            if stage.on and stage.level and (row := self._rows[stage]):
-                drives.update(dict.fromkeys(row, (stage.across(self._ohms_of(row))[0], 0.0)))
-        return list(drives.values())
+        volts = [s.across(self._ohms_of(row))[0] if s.on and s.level else 0.0 for s, row in self._rows.items()]
+        # Unless a row's voltage has changed, only the sockets that were switched need a new look.
+        switched = [self._crosspoints[relay][1] for relay in moved if relay in self._crosspoints]
+        sockets, self._volts = switched + self._own_rows[meter] if volts == self._volts else self.sockets, volts
+        return [(s, (volts[0] * (s in on_source) or volts[1] * (s in on_meter), 0.0)) for s in sockets]
 
     def _ohms_of(self, row: list[Socket]) -> float:
         conductance = sum([1 / (socket.ohms + socket.resistor) for socket in row])
@@ -210,10 +224,10 @@ class Chain(Board):
     def _state(self) -> object:
         return self._relays.closed, _setting(self._source)
 
-    def _drives(self) -> list[tuple[float, float]]:
+    def _drives(self) -> Drives:
         source, closed = self._source, self._relays.closed
         amps = self.operating_point(source)[1] if source.on and source.level else 0.0
-        return [_NOTHING if relay in closed or not amps else (0.0, amps) for relay in self._bypasses.values()]
+        return [(socket, (0.0, amps * (relay not in closed))) for socket, relay in self._bypasses.items()]
 
 
 class SocketProbe(Probe):

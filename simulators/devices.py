@@ -105,20 +105,20 @@ class Conductor(Wearing):
         super().__init__(given.t50 * random.lognormvariate(0, given.sigma))
         self._given = given
         self._new = given.resistance * random.lognormvariate(0, 0.02)
-        self._self_heating = 0.0
+        self.self_heating = 0.0
 
     def speedup(self, volts: float, amps: float, celsius: float) -> float:
         given = self._given
         # The heat is that of the sound line: a void adds resistance in one spot, and does not warm the rest.
         per_ohm = amps * amps * given.thermal_resistance * self._new
-        self._self_heating = per_ohm * (1 + given.tcr * (celsius - ROOM)) / max(0.05, 1 - per_ohm * given.tcr)
-        thermal = _thermal_speedup(given.activation_energy, celsius + self._self_heating, given.temperature)
+        self.self_heating = per_ohm * (1 + given.tcr * (celsius - ROOM)) / max(0.05, 1 - per_ohm * given.tcr)
+        thermal = _thermal_speedup(given.activation_energy, celsius + self.self_heating, given.temperature)
         return math.pow(amps / given.current, given.current_exponent) * thermal if amps else 0.0
 
     def ohms(self, volts: float | None, celsius: float, since_change: float) -> float:
         if self.used >= self._LEAPS_AT:
             return math.inf
-        warm = 1 + self._given.tcr * (celsius + self._self_heating - ROOM)
+        warm = 1 + self._given.tcr * (celsius + self.self_heating - ROOM)
         return self._new * warm * (1 + self._given.drift * self.used)
 
 

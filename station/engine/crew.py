@@ -20,7 +20,7 @@ from .rig import Rig
 
 GUARD_EVERY = 0.2
 # A rehearsal reads a shared source this often in all. Five times a second for 1000 hours would take it an hour.
-_REHEARSED_GUARDS = 10_000
+_REHEARSED_GUARDS = 5000
 Member = TypeVar("Member")
 
 

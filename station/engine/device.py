@@ -111,7 +111,7 @@ class Device(Aging):
     @property
     def last_good(self) -> float:
         """The age up to which every criterion vouches for it."""
-        return min(self.judge.last_good, self._readout_judge.last_good if self._readout_judge else math.inf)
+        return min(self.judge.vouched_until, self._readout_judge.last_good if self._readout_judge else math.inf)
 
     @property
     def is_busy(self) -> bool:
@@ -259,6 +259,8 @@ class Device(Aging):
         self.state, self.reason = "survived", reason
         if streak := max(judge.streak for judge in (self.judge, self._readout_judge) if judge):
             self.warning = f"{streak} of its last readings were bad, too few to confirm a failure"
+        elif self.judge.vouched_until < self.judge.last_good:
+            self.warning = "its last readings were noisy, too few to confirm a failure"
         self._warn_of_noise()
         remarks = "".join(f"; {remark}" for remark in (reason, self.warning) if remark)
         return f"{self.name} survived {self._show_age(self.last_good, math.floor)}{remarks}."

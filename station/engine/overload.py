@@ -43,6 +43,11 @@ class Search:
         if circuit.total is None:
             feed.report_switched_off(feed.devices)
         circuit.off()
+        with control.journal.lock:
+            for device in suspects:
+                # It had its stress for some of the search.
+                device.uncertain += control.clock.now() - now
+                control.journal.note_change(device)
         control.announce_change()
 
     def _bisect(self, suspects: list[Device]) -> Device:

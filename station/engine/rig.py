@@ -200,7 +200,7 @@ class Rig:
         assert readout
         sense = device.bias.at(getattr(readout, device.cell.forces))
         with feed.circuit.alone(device.socket) as source:
-            if source is not None and source.read() is not None:
+            if source is not None and source.look().on:
                 paused = self._clock.now()
                 with self._journal.lock:
                     device.stop_aging(paused)
@@ -276,7 +276,8 @@ class Rig:
         total, live = feed.shared.total, feed.live
         if total is not None and not total.in_compliance and agrees(total, feed.bias.stress):
             for device in live:
-                device.seen_at = max(device.seen_at, now)
+                if device.seen_at < now:
+                    device.seen_at = now
             self._guard_at = max(self._guard_at, now + self._guard_every)
             return True
         if self._inspector.inspect(feed):
