@@ -95,8 +95,9 @@ def script_faults(random, simulated, wiring, possible):
 class Operator:
     """Looks in now and then, sometimes pauses, and resumes whatever waits for a person."""
 
-    def __init__(self, control, random):
-        self.instruments, self._control, self._random, self._next = ["operator"], control, random, 30.0
+    def __init__(self, session, random):
+        self.instruments, self._random, self._next = ["operator"], random, 30.0
+        self._control, self._crew = session.control, session.crew
 
     def due(self):
         return self._next
@@ -104,7 +105,9 @@ class Operator:
     def step(self):
         control = self._control
         self._next += self._random.uniform(10, 60)
-        if self._next > 40 * DURATION:
+        if self._crew.ending():
+            self._next = math.inf
+        elif self._next > 40 * DURATION:
             control.end("interrupted", "it never ends")
         elif any(holds & NEEDS_A_PERSON for holds in control.holds.values()):
             control.release(control.holds, NEEDS_A_PERSON)
@@ -164,7 +167,7 @@ def bad_night(seed, folder):
         wire.sent = []
     with new_session(setup, folder / "run", rehearse=True, rack=rack) as session:
         session.attended = True
-        session.workers.append(Worker(session.control, [Operator(session.control, random)]))
+        session.workers.append(Worker(session.control, [Operator(session, random)]))
         outcome = session.run()
     if outcome.state == "interrupted":
         broken.append(f"the run was interrupted: {outcome.reason}")
