@@ -7,6 +7,9 @@ from .circuits import Circuit, Shared
 from .control import SWITCHED_OFF, Control
 from .device import Device, Taken
 
+# Any device on a shared source may have robbed the others of their stress since its last reading.
+_TRUST_SHARED_FOR = 1.0
+
 
 class Feed:
     def __init__(self, control: Control, circuit: Circuit, bias: Bias, devices: list[Device]) -> None:
@@ -54,7 +57,9 @@ class Feed:
             self.circuit.off()
         with self._journal.lock:
             for device in devices:
-                if device.on:
+                if device.on and self.shared and now - device.seen_at > _TRUST_SHARED_FOR:
+                    device.found_off(now)
+                elif device.on:
                     device.switched_off(now)
             self._note(devices)
 

@@ -67,6 +67,10 @@ class Inspector:
                 if feed.bias.is_up:
                     device.begin_stress(device.seen_at)
                     feed.record_stress(device, device.seen_at)
+            if not device.on and device not in lost and found.output.on and device.socket in found.connected:
+                # A fault has cut short a sample or a search, or somebody has switched it on.
+                device.uncertain += max(0.0, now - device.seen_at) * device.active
+                device.seen_at = now
             if device.on and not found.overloaded:
                 if device.active and not device.is_aging and feed.bias.is_up:
                     device.uncertain += max(0.0, now - device.seen_at)

@@ -40,6 +40,8 @@ def interpret(measurement: Measurement, stress: Stress, as_leakage: bool) -> Int
         # Beyond a fixed range or at the limit, the device is known to be off the scale. An overflow while the
         # instrument picks its own range says something of the instrument alone, and stays NaN.
         value = 0.0 if stress.forces == "voltage" and not as_leakage else math.inf
+    elif limited and stress.forces == "current" and size < TOLERANCE * abs(stress.level):
+        value = math.inf
     elif as_leakage and not overflow:
         value = max(value, min(stress.compliance, stress.range or math.inf))
     return Interpreted(value, limited * COMPLIANCE | overflow * OVERFLOW, volts, amps, resistance)

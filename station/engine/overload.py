@@ -28,8 +28,7 @@ class Search:
             )
         while control.ending is None and self._overloads(suspects):
             culprit = self._bisect(suspects)
-            reading = circuit.read(culprit.socket) if self._overloads([culprit]) else None
-            if reading is None or isinstance(reading, float):
+            if not self._overloads([culprit]) or (reading := circuit.total) is None:
                 # No single device is to blame, so none may be called failed.
                 if circuit.total is not None and control.ending is None:
                     control.trip(f'the devices of cell "{culprit.cell.name}" together need more than their compliance')

@@ -131,6 +131,11 @@ class Rig:
     def _reconcile(self) -> None:
         version = self._control.version
         for feed in self._feeds:
+            if feed.shared and not all(map(self._is_wanted, feed.live)):
+                # Their time since the source's last reading counts only if it still holds.
+                now = self._clock.now()
+                feed.shared.read_total()
+                self._source_holds(feed, now)
             if unwanted := [device for device in feed.live if not self._is_wanted(device)]:
                 feed.switch_off(unwanted)
         self._queue = sorted(self._entries())
