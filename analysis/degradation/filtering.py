@@ -8,14 +8,17 @@ exponential variables with one mean. A bend is a rise in that mean, and is place
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.errors import InputError, suggest
 from ..distributions import STANDARDS, Array
+from ..lives import Lives
 
 SIGNIFICANCE = 0.05
 FEWEST_KEPT = 6
@@ -34,6 +37,13 @@ class Filtered:
     """Of all devices, those that still count as failures."""
     p: float | None
     """The chance of so sharp a bend in a straight plot. None where there are too few lives to look for one."""
+
+
+class CellFilter(NamedTuple):
+    levels: dict[str, float]
+    lives: Array
+    """Before the filter."""
+    found: Filtered
 
 
 def filter_early(lower: ArrayLike, upper: ArrayLike | None = None, distribution: str = "weibull") -> Filtered:
@@ -96,3 +106,15 @@ def _when_straight(total: int, count: int, fewest: int, distribution: str) -> Ar
 def positions(total: int, distribution: str) -> Array:
     """Where each rank is expected on the probability paper."""
     return np.array([STANDARDS[distribution].quantile((rank + 0.56) / (total + 0.25)) for rank in range(total)])
+
+
+def filter_cells(lives: Lives, distribution: str, skipped: Collection[str] = ()) -> tuple[Lives, list[CellFilter]]:
+    """Each cell has its own bend. The devices `skipped` had too few readings to tell whether they drift."""
+    lower, upper, found = lives.lower.copy(), lives.upper.copy(), []
+    for cell in lives.cell_rows():
+        if len(rows := cell[~np.isin(lives.label("device")[cell], list(skipped))]):
+            filtered = filter_early(lower[rows], upper[rows], distribution)
+            levels = {name: float(values[rows[0]]) for name, values in lives.cell_levels.items()}
+            found.append(CellFilter(levels, upper[rows], filtered))
+            lower[rows], upper[rows] = filtered.lower, filtered.upper
+    return replace(lives, lower=lower, upper=upper).where((lower > 0) | np.isfinite(upper)), found

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...config.errors import InputError
 from ..distributions import Array
 from ..laws import Term
-from ..planning.acceleration import log_rate, require_level
+from ..planning.acceleration import Levels, levels_for, log_rate, require_level
 from ..stresses import column_for
 
 _TOO_ALIKE = 1e10
@@ -79,18 +79,27 @@ def separate(matrix: ArrayLike, rates: ArrayLike, names: Sequence[str] = ()) -> 
     return Separation(weights, parts, left_out, warnings)
 
 
+def use_levels(mechanisms: Sequence[Sequence[Term]], conditions: Mapping[str, Array], use: Levels) -> dict[str, float]:
+    """The level of every stress that a mechanism has a law for, by its column in `conditions`."""
+    terms = {column_for(term.stress, conditions): term for terms in mechanisms for term in terms}
+    levels = levels_for(list(terms.values()), use, "use")
+    return {column: levels[term.stress] for column, term in terms.items()}
+
+
 def rate_matrix(
-    mechanisms: Sequence[Sequence[Term]], conditions: Mapping[str, Array], reference: Mapping[str, float]
+    mechanisms: Sequence[Sequence[Term]], conditions: Mapping[str, Array], use: Mapping[str, float] | None = None
 ) -> Array:
-    """Each mechanism's rate at each condition, over its rate at the `reference` levels, which go by column."""
+    """Each mechanism's rate at each condition, over its rate in `use`, or else at the highest level tested."""
     columns = []
     for terms in mechanisms:
-        log_rates = np.zeros(len(next(iter(conditions.values()), ())))
+        log_rates = np.zeros(1)
         for term in terms:
             column = column_for(term.stress, conditions)
-            for level in (*conditions[column], reference[column]):
+            levels = conditions[column]
+            for level in levels:
                 require_level(term.stress, level)
-            log_rates += log_rate(term, conditions[column], reference[column])
+            reference = use[column] if use else float(levels[np.abs(levels).argmax()])
+            log_rates = log_rates + log_rate(term, levels, reference)
         if log_rates.max() > 200:
             raise InputError("An acceleration factor is beyond belief. Check the levels and the laws' parameters.")
         columns.append(np.exp(log_rates))

@@ -70,6 +70,15 @@ class Path:
             line = self.a + self.b * _clock(self.kind, times / self.span, self.exponent)
             return np.exp(line) if self.kind == "exponential" else line
 
+    def parameters(self) -> dict[str, float]:
+        """Those of the path's formula, for times in the readings' own unit."""
+        if self.kind == "logarithmic":
+            return {"a": self.a - self.b * math.log(self.span), "b": self.b}
+        slope = {"b": self.b / self.span**self.exponent}
+        if self.kind == "proportional":
+            return slope
+        return {"a": self.a} | slope | ({"n": self.exponent} if self.kind == "power" else {})
+
     def reaches(self, level: float) -> float:
         """When the path is at `level`: 0 if that lies behind its start, and inf if it never is."""
         if self.kind == "exponential":

@@ -1,0 +1,90 @@
+"""Pictures of degradation: the paths, the bend in their lives, and the mechanisms behind a rate."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..distributions import Array
+from ..paper import paper_ticks
+from ..planning.figures import BLUE, GREY, ORANGE, drawable, literal, panels
+from ..stresses import describe_levels
+from .extrapolation import Degradation
+from .filtering import CellFilter, positions
+from .paths import FORMULAS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_DEVICES, _MOST_MARKS = 60, 200
+
+
+def paths_figure(
+    paths: Degradation, cells: Sequence[CellFilter], filtered: bool, distribution: str, unit: str, time_unit: str | None
+) -> "Figure":
+    figure, (seen, beyond, paper) = panels(3)
+    time = "Cycles" if time_unit == "cycles" else f"Time{f' ({time_unit})' if time_unit else ''}"
+    devices = [device for device in paths.devices if len(device.times)]
+    for number, device in enumerate(devices[:: len(devices) // _MOST_DEVICES + 1]):
+        colour, step = f"C{number % 10}", len(device.times) // _MOST_MARKS + 1
+        # The level that a broken device jumped to would flatten every drift.
+        shown = device.times <= (device.lower if device.basis == "sudden" else np.inf)
+        seen.plot(device.times[shown][::step], device.values[shown][::step], ".", color=colour, markersize=3)
+        if device.path:
+            first, last = device.times[device.times > 0][[0, -1]]
+            watched = np.union1d(np.geomspace(first, last, 60), np.linspace(first, last, 60))
+            for axes in (seen, beyond):
+                axes.plot(watched, device.path.at(watched), color=colour, linewidth=1)
+            if device.basis == "extrapolated":
+                later = np.geomspace(last, device.upper, 60)
+                beyond.plot(later, device.path.at(later), ":", color=colour, linewidth=1)
+            if device.lower == device.upper:
+                beyond.plot(device.upper, device.path.at(np.array([device.upper])), "x", color="black")
+    beyond.plot([], [], "-", color=GREY, label="Watched")
+    beyond.plot([], [], ":", color=GREY, label="Extrapolated")
+    beyond.plot([], [], "x", color="black", label="At the limit")
+    beyond.legend()
+    reading = f"Reading{f' ({literal(unit)})' if unit else ''}"
+    seen.set(xlabel=time, ylabel=reading, title=f"Readings, and paths {FORMULAS[paths.path]}")
+    beyond.set(xlabel=time, ylabel=reading, title="Followed to the limit")
+    if any(device.path for device in devices):
+        beyond.set_xscale("log")
+    _draw_lives(paper, cells, filtered, distribution)
+    paper.set(xlabel=time, ylabel="Failed", title=f"Lives on {'lognormal' if distribution == 'lognormal' else 'Weibull'} paper")
+    return figure
+
+
+def _draw_lives(axes: "Axes", cells: Sequence[CellFilter], filtered: bool, distribution: str) -> None:
+    for number, (levels, lives, found) in enumerate(cells):
+        ranked, colour = drawable(np.sort(lives[np.isfinite(lives)])), f"C{number % 10}"
+        heights = positions(len(lives), distribution)[: len(ranked)]
+        kept = ranked <= (found.bend if filtered and found.bend else np.inf)
+        label = describe_levels(levels) or "All devices"
+        label += f": {100 * found.share_used:.0f} % used" if filtered else ""
+        if len(ranked):
+            axes.semilogx(ranked[kept], heights[kept], "o", color=colour, markersize=4, label=literal(label))
+            axes.plot(ranked[~kept], heights[~kept], "o", color=colour, markersize=4, fillstyle="none")
+        if filtered and found.bend:
+            axes.axvline(found.bend, color=colour, linestyle="--", linewidth=1)
+    most = max((len(cell.lives) for cell in cells), default=1)
+    ticks = paper_ticks(distribution, min(0.05, 0.3 / most), 0.999 if most > 100 else 0.99)
+    axes.set_yticks([height for height, _ in ticks], [label for _, label in ticks])
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def mechanisms_figure(names: Sequence[str], conditions: Sequence[str], parts: Array) -> "Figure":
+    """`parts` has a row for each condition, with each mechanism's rate."""
+    figure, (axes,) = panels(height=min(2 + 0.45 * len(conditions), 30))
+    totals, rows = parts.sum(axis=1), np.arange(len(conditions))
+    shares = 100 * parts / np.where(totals > 0, totals, 1)[:, None]
+    bars = []
+    for index in range(len(names)):
+        colour = (BLUE, ORANGE)[index] if index < 2 else f"C{index % 10}"
+        bars.append(axes.barh(rows, shares[:, index], left=shares[:, :index].sum(axis=1), color=colour))
+    axes.set_yticks(rows, [literal(f"{name}\n{total:.4g} FIT") for name, total in zip(conditions, totals, strict=True)])
+    axes.invert_yaxis()
+    axes.set(xlabel="Share of the failure rate (%)", xlim=(0, 100))
+    figure.legend(bars, [literal(name) for name in names], loc="outside upper right", ncols=len(names))
+    return figure

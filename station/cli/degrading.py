@@ -1,0 +1,189 @@
+"""The degradation command."""
+
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...config.errors import InputError
+from ...config.units import split_quantity
+from .file_options import LOGS, print_notes, reads_files
+from .fitting import Confidence, Distribution, Exclude, Fractions, Model, print_sections, question_options
+from .paper import Plot, UseLevels, answer, parsed
+from .terminal import AsJson, print_table
+
+if TYPE_CHECKING:
+    from ...analysis.degradation.extrapolation import Degradation
+    from ...analysis.degradation.filtering import CellFilter
+    from ...analysis.reading.hints import Hints
+
+_MOST_ROWS = 60
+_PATHS = "linear, proportional, logarithmic, exponential, power, power:N or power:each; else the one that fits best."
+
+
+@reads_files(*LOGS)
+def degradation(
+    sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="Runs, or logs.")],
+    above: Annotated[str | None, typer.Option(metavar="LEVEL", help="The limit of a rise.")] = None,
+    below: Annotated[str | None, typer.Option(metavar="LEVEL", help="The limit of a fall.")] = None,
+    change: Annotated[str | None, typer.Option(metavar="SHARE", help="10% either way, or +10% or -10%.")] = None,
+    path: Annotated[str | None, typer.Option(metavar="NAME", help=_PATHS)] = None,
+    early: Annotated[bool, typer.Option("--filter", help="Censor the lives that are lost in noise.")] = False,
+    distribution: Distribution = None,
+    model: Model = None,
+    use: UseLevels = None,
+    exclude: Exclude = None,
+    fraction: Fractions = None,
+    confidence: Confidence = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the lives as .csv, for `fit`.")] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    *,
+    hints: "Hints",
+) -> None:
+    """Extrapolate each device's drift to a limit, and fit the lives.
+
+    A run's limit is its plan's, unless another is given.
+    """
+    from ...analysis.degradation import extrapolate, figures
+    from ...analysis.degradation.filtering import SIGNIFICANCE, filter_cells
+    from ...analysis.likelihood import NoMaximumError
+    from ...analysis.question import Question
+    from ...analysis.study import study
+    from ...analysis.summary import sections
+    from ..drifts import watched_in_logs, watched_in_runs, write_lives
+    from ..record.run import is_run, open_run
+    from ..results import question_of
+
+    asked = {key: text for key, text in (("above", above), ("below", below), ("change", change)) if text is not None}
+    for key, text in asked.items():
+        parsed(f"--{key}", split_quantity, text)
+    _require_distinct(sources, out)
+    options = question_options(distribution, model, use, exclude, fraction, confidence)
+    with ExitStack() as stack:
+        runs = [stack.enter_context(open_run(source)) for source in sources if is_run(source)]
+        if 0 < len(runs) < len(sources):
+            raise InputError("Give runs or logs, not both.")
+        watched = watched_in_runs(runs, asked) if runs else watched_in_logs(sources, hints, asked)
+        print_notes(watched.notes, as_json)
+        paths = extrapolate(watched.readings, watched.limit, path)
+        lives = watched.lives(paths)
+        question, unfitted = question_of(runs[0], lives) if runs else (Question(), [])
+    if options["model"]:
+        question, unfitted = replace(question, use={}, valid={}, require=None), []
+    question = replace(question, **{key: value for key, value in options.items() if value})
+    warnings = [*watched.warnings, *paths.warnings, *unfitted]
+
+    bases: dict[str, str] = {device.name: device.basis for device in paths.devices}
+    unread = [name for name, basis in bases.items() if basis == "too few readings"]
+    filtered, cells = filter_cells(lives, question.distribution, unread)
+    if early:
+        lives = filtered
+        censored = set(lives.label("device")[~lives.failed].tolist()) - set(unread)
+        bases |= {name: "beyond the bend" for name in censored if bases[name] != "never"}
+        if any(cell.found.p is None for cell in cells):
+            warnings.append("A cell with fewer than 7 lives, or a fifth of its devices, is not searched for a bend.")
+    elif "extrapolated" in bases.values() and any((cell.found.p or 1) <= SIGNIFICANCE for cell in cells):
+        warnings.append("The plot of the lives bends over, as when the slowest drifts are noise. Try --filter.")
+    fitted = None
+    try:
+        fitted = study(lives, question) if lives.failures else None
+    except NoMaximumError as error:
+        warnings.append(f"These lives cannot be fitted. {error}")
+    if out:
+        write_lives(lives, bases, out)
+
+    result: dict[str, Any] = {
+        "path": paths.path,
+        "exponent": paths.exponent,
+        "time_unit": watched.time_unit,
+        "simulated": watched.simulated,
+        "devices": [
+            {"name": each.name, "lower": each.lower, "upper": each.upper, "basis": each.basis}
+            | {"parameters": each.path.parameters() if each.path else None}
+            for each in paths.devices
+        ],
+        "paths": [asdict(candidate) for candidate in paths.candidates],
+        "filter": [
+            {"stresses": levels, "bend": found.bend, "share_used": found.share_used, "p": found.p}
+            for levels, _, found in (cells if early else ())
+        ],
+        "fit": fitted.as_json() if fitted else None,
+        "warnings": warnings + (fitted.warnings if fitted else []),
+    }
+
+    def show() -> None:
+        _show_paths(paths, bases, watched.time_unit)
+        if early:
+            _show_filter(cells, watched.time_unit)
+        print_sections(sections(fitted) if fitted else [], [], watched.simulated)
+        print(f"\nWrote the lives to {out}" if out else "")
+
+    def draw() -> Any:
+        return figures.paths_figure(paths, cells, early, question.distribution, watched.unit, watched.time_unit)
+
+    answer(result, as_json, show, plot, draw)
+
+
+def _require_distinct(sources: list[Path], out: Path | None) -> None:
+    if len({source.resolve() for source in sources}) < len(sources):
+        raise InputError("A source is named twice, which would count its devices twice.")
+    if out and out.suffix.lower() != ".csv":
+        raise InputError(f"--out: {out} must end in .csv.")
+    if out and out.exists() and any(source.exists() and out.samefile(source) for source in sources):
+        raise InputError(f"--out: {out} holds the readings, and is not overwritten. Choose another name.")
+
+
+def _show_paths(paths: "Degradation", bases: dict[str, str], unit: str | None) -> None:
+    from ...analysis.degradation.paths import FORMULAS
+    from ...analysis.showing import show_bounds, show_time
+
+    exponent = f", n = {paths.exponent:.4g}" if paths.exponent else ""
+    print(f"\nPath: {paths.path}, {FORMULAS[paths.path]}{exponent}\n")
+    rows = []
+    for device in paths.devices[:_MOST_ROWS]:
+        ends = device.lower, device.upper
+        basis = f"extrapolated {device.reach:.3g}-fold" if device.basis == "extrapolated" else device.basis
+        rows.append(
+            (
+                device.name,
+                show_time(device.lower, unit) if device.lower == device.upper else show_bounds(ends, unit),
+                basis if bases[device.name] == device.basis else f"{basis}; censored at the bend",
+                ", ".join(f"{name} = {value:.5g}" for name, value in device.path.parameters().items())
+                if device.path
+                else "",
+            )
+        )
+    print_table(("Device", "Life", "Basis", "Path"), rows)
+    if len(paths.devices) > _MOST_ROWS:
+        print(f"... and {len(paths.devices) - _MOST_ROWS} more; --out and --json give them all.")
+    if paths.candidates:
+        print("\nEach path's fit (a score of 0 is the best, and 10 clearly worse)\n")
+        lines = [
+            (
+                each.path + (f", n = {each.exponent:.3g}" if each.exponent else ""),
+                f"{each.score:.1f}",
+                show_time(each.median_life, unit),
+            )
+            for each in paths.candidates
+        ]
+        print_table(("Path", "Score", "Median life"), lines)
+
+
+def _show_filter(cells: list["CellFilter"], unit: str | None) -> None:
+    from ...analysis.showing import show_time
+    from ...analysis.stresses import describe_levels
+
+    print("\nEarly-degradation filter\n")
+    rows = [
+        (
+            describe_levels(levels) or "all",
+            show_time(found.bend, unit) if found.bend else "none",
+            f"{100 * found.share_used:.0f} %",
+            found.p and f"{found.p:.2g}",
+        )
+        for levels, _, found in cells
+    ]
+    print_table(("Cell", "Bend", "Share used", "p"), rows)
