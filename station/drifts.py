@@ -22,6 +22,7 @@ from .detect import by_device, unit_of
 from .findings import Finding, read_findings
 from .record.run import Run
 from .record.schema import COMPLIANCE, NOT_JUDGED, OVERFLOW, CellRecord, DeviceRecord, Rows
+from .report.sheets import as_text
 from .results import warnings_of
 
 _LEVELS = ("above", "below")
