@@ -31,7 +31,7 @@ def trial(random, devices, noise):
 
 
 def main(trials):
-    print("| Devices | Noise | Filtered | Share used | β, plain | β, filtered | t63 | t63 | B10 | B10 | Closer in β |")
+    print("| Devices | Noise | Filtered | Share used | β | Error of t63 | Error of B10 |")
     for devices in (30, 100):
         for noise in (0, 0.05, 0.1, 0.2, 0.3):
             random = np.random.default_rng(1)
@@ -39,10 +39,9 @@ def main(trials):
             errors = np.abs(np.log(found / TRUTH))
             typical = np.expm1(np.median(errors, axis=0))
             cells = [devices, f"{noise:.0%}", f"{np.mean(shares < 1):.0%}", f"{np.median(shares):.0%}"]
-            cells += [f"{shape:.2f}" for shape in np.median(found[:, :, 0], axis=0)]
-            cells += [f"{error:.0%}" for error in typical[:, 1:].T.ravel()]
-            cells.append(f"{np.mean((errors[:, 1, 0] < errors[:, 0, 0])[shares < 1]):.0%}")
-            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            cells.append("{:.2f} → {:.2f}".format(*np.median(found[:, :, 0], axis=0)))
+            cells += [f"{plain:.0%} → {filtered:.0%}" for plain, filtered in typical[:, 1:].T]
+            print("| " + " | ".join(map(str, cells)).replace("%", " %") + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import csv
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,8 @@ class Watched:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
+    failed: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The failures that a run saw, where the limit is the run's own."""
 
     def lives(self, paths: Degradation) -> Lives:
         names = list(self.readings)
@@ -92,26 +94,37 @@ def watched_in_runs(runs: Sequence[Run], asked: Mapping[str, str]) -> Watched:
         raise InputError(f'Cell "{changing.name}" changes its stress, so its drift follows no one path. Use `fit`.')
     if len({(cell.quantity, cell.counts_cycles) for cell in cells}) > 1:
         raise InputError("The cells do not all measure one quantity over one kind of time, so they share no path.")
-    planned = [{key: cell.criteria[key] for key in (*_LEVELS, "change") if key in cell.criteria} for cell in cells]
-    if not asked and (not planned[0] or any(criteria != planned[0] for criteria in planned)):
+    unit, planned = unit_of(cells[0]), {_planned_limit(cell) for cell in cells}
+    limit = _limit(asked, unit) if asked else planned.pop() if len(planned) == 1 else None
+    if limit is None:
         raise InputError("The cells share no level to extrapolate to. Give --above, --below or --change.")
-    unit = unit_of(cells[0])
-    limit = _limit(asked, unit) if asked else Limit(*map(planned[0].get, (*_LEVELS, "change")))
     found = Watched({}, limit, unit, CYCLES if cells[0].counts_cycles else "h", {}, {})
     repeats = Counter(device.name for run in runs for device in run.devices())
     for number, run in enumerate(runs, 1):
         by_name = {cell.name: cell for cell in run.info.cells}
-        for device, curve in _curves(run):
+        findings = read_findings(run.path)
+        for device, curve in _curves(run, findings):
             name, cell = device.name if repeats[device.name] == 1 else f"{number}: {device.name}", by_name[device.cell]
             found.readings[name] = curve
             found.stresses[name], found.nominal[name] = cell.stresses | device.stresses, device.stresses | cell.stresses
+            ends = (
+                (device.lower_cycles, device.upper_cycles) if cell.counts_cycles else (device.lower_s, device.upper_s)
+            )
+            if ends[1] and limit == _planned_limit(cell) and findings.get(device.name, Finding(name)).treat == "keep":
+                per_unit = 1 if cell.counts_cycles else HOUR
+                found.failed[name] = (ends[0] or 0) / per_unit, ends[1] / per_unit
         found.warnings += warnings_of(run)
         found.simulated |= run.info.simulated
     return found
 
 
-def _curves(run: Run) -> list[tuple[DeviceRecord, tuple[Array, Array]]]:
-    devices, findings = run.devices(), read_findings(run.path)
+def _planned_limit(cell: CellRecord) -> Limit | None:
+    levels = [cell.criteria.get(key) for key in (*_LEVELS, "change")]
+    return Limit(levels[0], levels[1], levels[2]) if any(levels) else None
+
+
+def _curves(run: Run, findings: Mapping[str, Finding]) -> list[tuple[DeviceRecord, tuple[Array, Array]]]:
+    devices = run.devices()
     cells = {cell.name: cell for cell in run.info.cells}
     treated = [findings.get(device.name, Finding(device.name)).treat for device in devices]
     parts = defaultdict(list)
@@ -147,7 +160,7 @@ def _limit(asked: Mapping[str, str], unit: str) -> Limit:
             raise InputError(f'--{key}: "{text}" does not fit: {"write it like 10%" if key == "change" else need}.')
         levels[key] = abs(given.convert(number) if given else float(number))
     direction = {"+": 1, "-": -1, "−": -1}.get(asked.get("change", "").strip()[:1], 0)
-    return replace(Limit(*map(levels.get, (*_LEVELS, "change"))), direction=direction)
+    return Limit(levels.get("above"), levels.get("below"), levels.get("change"), direction)
 
 
 def write_lives(lives: Lives, bases: Mapping[str, str], out: Path) -> None:
@@ -159,6 +172,8 @@ def write_lives(lives: Lives, bases: Mapping[str, str], out: Path) -> None:
             writer.writerow(["device", f"lower{unit}", f"upper{unit}", *lives.stresses, "basis"])
             for row, name in enumerate(lives.label("device").tolist()):
                 ends = lives.lower[row], lives.upper[row] if lives.failed[row] else ""
-                writer.writerow([as_text(name), *ends, *(levels[row] for levels in lives.stresses.values()), bases[name]])
+                writer.writerow(
+                    [as_text(name), *ends, *(levels[row] for levels in lives.stresses.values()), bases[name]]
+                )
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror}.") from None

@@ -12,7 +12,7 @@ from ...config.errors import InputError
 from ..distributions import Array
 from .paths import EXPONENTS, FORMULAS, Curve, Path, Shape, fit_paths, log_scatter, misfit
 
-Basis = Literal["extrapolated", "reached", "sudden", "never", "too few readings"]
+Basis = Literal["extrapolated", "reached", "seen", "sudden", "never", "too few readings"]
 # A reading that equals the limit in decimal must meet it, even after a division has moved its last bit.
 _ROUNDING = 1e-9
 # Paths whose information criteria differ by less than this are not told apart by the readings.
@@ -95,11 +95,16 @@ class Degradation:
 
 
 def extrapolate(
-    readings: Mapping[str, tuple[ArrayLike, ArrayLike]], limit: Limit, path: str | None = None
+    readings: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    limit: Limit,
+    path: str | None = None,
+    *,
+    failed: Mapping[str, tuple[float, float]] | None = None,
 ) -> Degradation:
     """Fit a path to each device's (times, values), and follow it to the `limit`.
 
     Without a `path`, the one that the readings support best is taken. NaN is no reading, and inf one beyond range.
+    `failed` has the intervals in which devices are known to have failed, which no path overrules.
     """
     if not readings:
         raise InputError("There are no readings.")
@@ -132,6 +137,11 @@ def extrapolate(
         if served
     ]
     devices = drifts[chosen] | sudden
+    for name, (lower, upper) in (failed or {}).items():
+        if name in devices and not lower <= devices[name].lower <= devices[name].upper <= upper:
+            devices[name] = replace(
+                devices[name], lower=lower, upper=upper, basis="sudden" if name in sudden else "seen"
+            )
     result = Degradation(chosen.kind, _exponent(chosen, fits[chosen]), [devices[name] for name in curves], candidates)
     return replace(result, warnings=_warnings(result, chosen))
 
@@ -163,36 +173,45 @@ def _sudden(name: str, times: Array, values: Array, limit: Limit) -> Drift | Non
     if not len(values):
         return None
     low, high = band = limit.band(float(values[0]))
-    bad = (values >= high * (1 - _ROUNDING)) | (values <= low * (1 + _ROUNDING))
-    if not bad[-1]:
+    if (first := _failed_from(values, band)) is None:
         return None
-    first = len(bad) - int(bad[::-1].argmin()) if not bad.all() else 0
     if first and np.isfinite(values[first]):
         good = values[:first][np.isfinite(values[:first])]
         way = abs((high if values[first] > good[-1] else low) - good[0])
         step = abs(values[first] - good[-1])
         if len(good) < 2 or step < max(way / 2, 5 * float(np.median(np.abs(np.diff(good))))):
             return None
-    # One that is bad from the start is known to have failed by the first reading after it.
-    upper = float(times[first] or times[times > 0].min(initial=math.inf))
-    return Drift(name, times, values, None, band, float(times[first - 1]) if first else 0.0, upper, "sudden")
+    return Drift(name, times, values, None, band, *_between(times, first), "sudden")
+
+
+def _failed_from(values: Array, band: tuple[float, float]) -> int | None:
+    """The reading from which all are at or beyond the limit."""
+    bad = (values >= band[1] * (1 - _ROUNDING)) | (values <= band[0] * (1 + _ROUNDING))
+    if not len(bad) or not bad[-1]:
+        return None
+    return 0 if bad.all() else len(bad) - int(bad[::-1].argmin())
+
+
+def _between(times: Array, first: int) -> tuple[float, float]:
+    """One that is bad from the start is known to have failed by the first reading after it."""
+    return float(times[first - 1]) if first else 0.0, float(times[first] or times[times > 0].min(initial=math.inf))
 
 
 def _follow(name: str, times: Array, values: Array, path: Path | None, limit: Limit) -> Drift:
     last = float(times[-1]) if len(times) else 0.0
     if path is None:
-        low, high = band = limit.band(float(values[0]) if len(values) else 1.0)
-        good = (low < values) & (values < high)
-        if good.all() or not last or good[-1]:
+        band = limit.band(float(values[0]) if len(values) else 1.0)
+        if (first := _failed_from(values, band)) is None or not last:
             return Drift(name, times, values, None, band, last, math.inf, "too few readings")
-        lower = float(times[good].max(initial=0))
-        return Drift(name, times, values, None, band, lower, float(times[times > lower].min(initial=last)), "sudden")
+        return Drift(name, times, values, None, band, *_between(times, first), "seen")
     # The fitted start has less noise than the first reading, but is a guess unless a reading was taken near it.
     near_start = path.kind != "logarithmic" and (times[0] / last) ** path.exponent < 0.05
     start = float(path.at(np.zeros(1))[0]) if near_start else float(values[0])
     low, high = band = limit.band(start)
     level = high if path.b > 0 else low
     life = path.reaches(level) if math.isfinite(level) else math.inf
+    if life > last and (first := _failed_from(values, band)) is not None:
+        return Drift(name, times, values, path, band, *_between(times, first), "seen")
     if life == math.inf:
         return Drift(name, times, values, path, band, last, math.inf, "never")
     earliest = float(times[times > 0][0])
@@ -226,6 +245,7 @@ def _warnings(result: Degradation, shape: Shape) -> list[str]:
         )
     explanations: dict[Basis, str] = {
         "sudden": "jumped to the limit, so their lives are as seen. That may be another mechanism",
+        "seen": "failed at another time than their paths say, so their lives are as seen",
         "never": "do not drift towards the limit, and count as survivors at their last reading",
         "too few readings": "have too few readings for a path, and count as survivors at their last one",
     }
@@ -233,6 +253,8 @@ def _warnings(result: Degradation, shape: Shape) -> list[str]:
         if names := [device.name for device in result.devices if device.basis == basis]:
             listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
             warnings.append(f"{len(names)} of {len(result.devices)} devices {explanation}: {listed}.")
+    if extrapolated and sum(device.basis in ("sudden", "seen") for device in result.devices) > len(extrapolated):
+        warnings.append("Most devices did not end as a path foretells, so the extrapolated lives may be far too long.")
     own = next((candidate for candidate in result.candidates if candidate.path == result.path), None)
     for other in result.candidates if own and extrapolated else ():
         assert own

@@ -51,7 +51,11 @@ def paths_figure(
     if any(device.path for device in devices):
         beyond.set_xscale("log")
     _draw_lives(paper, cells, filtered, distribution)
-    paper.set(xlabel=time, ylabel="Failed", title=f"Lives on {'lognormal' if distribution == 'lognormal' else 'Weibull'} paper")
+    paper.set(
+        xlabel=time,
+        ylabel="Failed",
+        title=f"Lives on {'lognormal' if distribution == 'lognormal' else 'Weibull'} paper",
+    )
     return figure
 
 

@@ -10,6 +10,7 @@ from ..distributions import Array
 from ..fitting import Fit
 from ..lives import Lives
 from ..mission.conditions import Conditions, read_conditions
+from ..planning.checks import require_constant
 from ..planning.rates import FIT
 from ..planning.spans import HOUR, in_hours
 from ..reading.headings import spelt_unit, words_of
@@ -45,6 +46,7 @@ def read_rates(path: Path, hints: Hints) -> Rates | None:
 
 def rates_of_lives(lives: Lives) -> Rates:
     """Each cell's rate is one over its Weibull t63, which a censored tail does not bias."""
+    require_constant(lives, "a rate for each condition")
     lives = in_hours(lives)
     if lives.time_unit != "h":
         raise InputError("A rate in FIT needs lives in a unit of time. Give it with --time-unit.")
@@ -54,7 +56,7 @@ def rates_of_lives(lives: Lives) -> Rates:
             scale = Fit(cell).scale or np.inf
         except InputError as error:
             raise InputError(f"{describe_levels(levels) or 'The lives'}: {error}") from None
-        rows.append(levels)
+        rows.append(cell.mean_levels())
         rates.append(1 / scale / FIT)
     conditions = Conditions({name: np.array([row[name] for row in rows]) for name in lives.stresses})
     return Rates(np.array(rates), conditions, ["The rate of each cell is taken as 1e9 h over its Weibull t63."])

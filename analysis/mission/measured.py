@@ -11,7 +11,7 @@ from ...config.units import format_quantity
 from ..laws import Term
 from ..lives import Lives
 from ..planning.acceleration import levels_for
-from ..planning.checks import checked_exp
+from ..planning.checks import checked_exp, require_constant
 from ..planning.samples import defective_shown
 from ..planning.spans import in_hours
 from ..stresses import describe_levels, same_stress
@@ -39,7 +39,7 @@ def measure(mission: Mission, mechanism: Mechanism, terms: Sequence[Term], profi
     if not lives.units:
         raise InputError("No unit has had any time on test.")
     test = levels_for(terms, mechanism.test, "test")
-    recorded = {t: levels for t in terms for name, levels in lives.stresses.items() if same_stress(name, t.stress)}
+    recorded = {t: name for t in terms for name in (*lives.stresses, *lives.changing) if same_stress(name, t.stress)}
     warnings = []
     for term in terms:
         if term not in recorded:
@@ -47,7 +47,8 @@ def measure(mission: Mission, mechanism: Mechanism, terms: Sequence[Term], profi
             level = describe_levels({term.stress: test[term.stress]})
             warnings.append(f"The lives do not record their {term.stress}, which is taken to have been {level}.")
     if not lives.failures:
-        shifts = (term.log_scale(test[term.stress]) - term.log_scale(levels) for term, levels in recorded.items())
+        require_constant(lives, "a verdict without failures")
+        shifts = (t.log_scale(test[t.stress]) - t.log_scale(lives.stresses[name]) for t, name in recorded.items())
         passed = checked_exp("time passed", float(np.min(sum(shifts, np.log(lives.lower)))))
         parts = max(1, round(lives.units))
         shown, confidence = (
@@ -57,8 +58,8 @@ def measure(mission: Mission, mechanism: Mechanism, terms: Sequence[Term], profi
         warnings.append(f"No failure in {parts} parts shows only that less than {shown} fail, at {confidence}.")
         return Measured(list(terms), passed, None, warnings)
 
-    model = {t.stress: t.law if t.coefficient is None else f"{t.law}:{t.coefficient!r}" for t in recorded}
-    use = {term.stress: repr(test[term.stress]) for term in recorded}
+    model = {t.stress: t.text for t in recorded}
+    use = {term.stress: test[term.stress] for term in recorded}
     question = Question(mission.distribution, model, use, fractions=(mission.fraction,), confidence=mission.confidence)
     found = study(lives, replace(question, sides=1))
     fitted = [replace(t, coefficient=found.fit.coefficients[t.stress]) if t.coefficient is None else t for t in terms]

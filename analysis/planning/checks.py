@@ -3,6 +3,7 @@
 import math
 
 from ...config.errors import InputError
+from ..lives import Lives
 
 MOST_UNITS = 10**15
 """Beyond this a float no longer tells one unit from the next."""
@@ -21,6 +22,11 @@ def require_positive(name: str, value: float) -> None:
 def require_count(name: str, value: float, least: int = 0) -> None:
     if not (least <= value <= MOST_UNITS and value == int(value)):
         raise InputError(f"The number of {name} must be a whole number from {least} to 1e15.")
+
+
+def require_constant(lives: Lives, task: str) -> None:
+    if lives.changing:
+        raise InputError(f"These lives' {lives.changing[0]} changed during the test, so they cannot give {task}.")
 
 
 def checked_exp(name: str, log_value: float) -> float:

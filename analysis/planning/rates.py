@@ -14,7 +14,7 @@ from ..laws import parse_model
 from ..lives import Lives
 from ..stresses import same_stress
 from .acceleration import Levels, levels_for
-from .checks import require_count, require_fraction, require_positive
+from .checks import require_constant, require_count, require_fraction, require_positive
 
 FIT = 1e-9
 """One failure in time, per hour."""
@@ -88,9 +88,10 @@ def rate_of_lives(
     """From lives censored in any way. Each life is first multiplied by its acceleration factor in `factors`."""
     if not lives.units:
         raise InputError("No unit has had any time on test.")
+    require_constant(lives, "a constant rate")
     if factors is not None:
         lives = replace(lives, lower=lives.lower * factors, upper=lives.upper * factors)
-    lives = replace(lives, stresses={})
+    lives = replace(lives, stresses={}, nominal={})
     failures = round(lives.failures)
     if not (np.isfinite(lives.upper) & (lives.upper > lives.lower)).any():
         rate = failure_rate(failures, float(lives.count @ lives.lower), confidence, sides, until_failure=until_failure)
@@ -106,6 +107,7 @@ def rate_of_lives(
 
 def field_factors(lives: Lives, model: Mapping[str, str], use: Levels, test: Levels) -> tuple[Array, list[str]]:
     """Each life's acceleration factor, and warnings. `test` has the levels that the lives do not state."""
+    require_constant(lives, "a constant rate")
     terms = parse_model(model)
     log_factors = np.zeros(len(lives.lower))
     own = {t: levels for t in terms for name, levels in lives.stresses.items() if same_stress(name, t.stress)}
@@ -123,7 +125,7 @@ def field_factors(lives: Lives, model: Mapping[str, str], use: Levels, test: Lev
             raise InputError("An acceleration factor is beyond belief. Check the levels and the laws' parameters.")
     warnings = [
         f"Lives at different levels of {name} are pooled as if it had no effect. Give its law with --model."
-        for name, levels in lives.stresses.items()
+        for name, levels in lives.cell_levels.items()
         if len(np.unique(levels)) > 1 and not any(same_stress(name, term.stress) for term in terms)
     ]
     return np.exp(log_factors), warnings

@@ -68,7 +68,7 @@ def degradation(
             raise InputError("Give runs or logs, not both.")
         watched = watched_in_runs(runs, asked) if runs else watched_in_logs(sources, hints, asked)
         print_notes(watched.notes, as_json)
-        paths = extrapolate(watched.readings, watched.limit, path)
+        paths = extrapolate(watched.readings, watched.limit, path, failed=watched.failed)
         lives = watched.lives(paths)
         question, unfitted = question_of(runs[0], lives) if runs else (Question(), [])
     if options["model"]:
@@ -85,7 +85,9 @@ def degradation(
         bases |= {name: "beyond the bend" for name in censored if bases[name] != "never"}
         if any(cell.found.p is None for cell in cells):
             warnings.append("A cell with fewer than 7 lives, or a fifth of its devices, is not searched for a bend.")
-    elif "extrapolated" in bases.values() and any((cell.found.p or 1) <= SIGNIFICANCE for cell in cells):
+    elif 2 * list(bases.values()).count("extrapolated") > len(bases) and any(
+        (cell.found.p or 1) <= SIGNIFICANCE for cell in cells
+    ):
         warnings.append("The plot of the lives bends over, as when the slowest drifts are noise. Try --filter.")
     fitted = None
     try:

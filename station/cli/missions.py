@@ -53,7 +53,7 @@ def mission(
     from ...analysis.mission.file import Mechanism, Mission
     from ...analysis.mission.verdict import judge
     from ...config.files import read_document
-    from .rating import read_sources
+    from ..sources import gather
 
     spans = {"duration": duration, "standard": standard, "extended": extended, "to_failure": to_failure}
     from_file = profile is not None and profile.suffix.lower() == ".toml"
@@ -85,10 +85,11 @@ def mission(
         "distribution": distribution and distribution.lower(),
     }
     asked = asked.model_copy(update={key: value for key, value in changes.items() if value})
-    sample = read_sources(lives, hints) if lives else None
+    tested = next((each for each in asked.mechanisms if each.name == asked.tested), asked.mechanisms[0])
+    sample = gather(lives, hints, model=tested.model) if lives else None
     verdict = judge(asked, profile if from_file else None, sample.lives if sample else None, hints)
     if sample:
-        verdict.notes.extend(sample.notes)
+        verdict.notes.extend([*sample.notes, *["The lives are simulated."] * sample.simulated])
         verdict.warnings.extend(sample.warnings)
     print_notes(verdict.notes, as_json)
     answer(verdict.as_json(), as_json, lambda: _show(verdict), plot, lambda: mission_figure(verdict))

@@ -1,6 +1,5 @@
 """Options that the commands for planning, missions and degradation share."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -99,27 +98,13 @@ def answer(
     if plot and draw is None:
         raise InputError("--plot: this answer has no picture.")
     if plot and draw:
-        _save(draw, plot)
+        from ...analysis.plots import save
+
+        save(draw(), plot)
     if as_json:
-        print_json(_finite(dict(result)))
+        from ...analysis.showing import json_ready
+
+        print_json(json_ready(dict(result)))
     else:
         show()
         print_warnings(result.get("warnings", ()))
-
-
-def _save(draw: Callable[[], "Figure"], path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot: {path} must end in .png, .svg or .pdf.")
-    try:
-        draw().savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"--plot: cannot write {path}: {error.strerror}.") from None
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, so what is endless is null."""
-    if isinstance(value, dict):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,5 @@
 """The rate command."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,7 +26,7 @@ from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
     from ...analysis.planning.rates import Rate
-    from ...analysis.reading.tables import Hints, LifeTable
+    from ...analysis.reading.tables import Hints
 
 
 @reads_files(*LIVES)
@@ -63,9 +61,11 @@ def rate(
     from ...analysis.planning.checks import require_count, require_positive
     from ...analysis.planning.rates import FIT, failure_rate, field_factors, rate_of_lives
     from ...analysis.planning.spans import in_hours
+    from ..sources import gather
 
     level = parse_fraction("--confidence", confidence)
-    laws, field, bench = model_of(model), levels_of("--use", use), levels_of("--test", test)
+    laws, bench = model_of(model), levels_of("--test", test)
+    field: dict[str, float | str] = dict(levels_of("--use", use))
     if acceleration is not None:
         refuse_others("with --acceleration", {"--model": model, "--use": use, "--test": test})
         require_positive("acceleration factor", acceleration)
@@ -74,12 +74,12 @@ def rate(
     if sources:
         counts = {"--failures": failures, "--device-hours": device_hours, "--samples": samples, "--duration": duration}
         refuse_others("with lives, which set them", counts)
-        table = read_sources(sources, hints)
-        print_notes(table.notes, as_json)
-        lives, warnings = in_hours(table.lives), table.warnings
-        laws = {table.column(name): law for name, law in laws.items()}
-        field = {table.column(name): table.level(name, level) for name, level in field.items()}
+        gathered = gather(sources, hints, model=laws, use=field)
+        print_notes([*gathered.notes, *["These lives are simulated."] * gathered.simulated], as_json)
+        lives, warnings = in_hours(gathered.lives), gathered.warnings
         unit = lives.time_unit
+        if laws:
+            laws, field = dict(gathered.question.model), dict(gathered.question.use)
         factors, pooled = field_factors(lives, laws, field, bench)
         warnings += pooled
         found = rate_of_lives(
@@ -133,24 +133,6 @@ def _sides(asked: int | None, failures: float, confidence: float) -> int:
     if asked is not None:
         return asked
     return 2 if failures or confidence < 0.5 else 1
-
-
-def read_sources(sources: Sequence[Path], hints: "Hints") -> "LifeTable":
-    """The lives of runs or of one table, with what is to be said of them."""
-    from ...analysis.reading.tables import LifeTable, read_life_table
-    from ..record.run import is_run, open_run
-    from ..results import lives_of, warnings_of
-
-    if all(map(is_run, sources)):
-        with ExitStack() as stack:
-            runs = [stack.enter_context(open_run(source)) for source in sources]
-            notes = [f"{run.path} is a rehearsal on simulated devices." for run in runs if run.info.simulated]
-            found = LifeTable(lives_of(runs), notes, [warning for run in runs for warning in warnings_of(run)])
-    elif len(sources) > 1:
-        raise InputError("Give runs, or one table of lives.")
-    else:
-        found = read_life_table(sources[0], hints)
-    return found
 
 
 def _show(found: "Rate", unit: str | None, accelerated: bool, factor: float | None) -> None:

@@ -36,15 +36,15 @@ def mtol(
     from ...analysis.planning.spans import plain
     from ...analysis.stresses import describe_levels, same_stress
     from ..record.run import is_run
-    from .rating import read_sources
+    from ..sources import gather
 
     laws = _mechanisms(mechanism)
     rates = read_rates(sources[0], hints) if len(sources) == 1 and not is_run(sources[0]) else None
     warnings = []
     if rates is None:
-        gathered = read_sources(sources, hints)
+        gathered = gather(sources, hints, model={term.stress: term.law for terms in laws.values() for term in terms})
         rates, warnings = rates_of_lives(gathered.lives), gathered.warnings
-        rates.notes[:0] = gathered.notes
+        rates.notes[:0] = [*gathered.notes, *["These lives are simulated."] * gathered.simulated]
     print_notes(rates.notes, as_json)
     names, terms, tested = list(laws), list(laws.values()), rates.conditions.levels
     field = use_levels(terms, tested, rates.conditions.as_in_file(levels_of("--use", use))) if use else None

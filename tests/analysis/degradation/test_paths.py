@@ -118,3 +118,11 @@ def test_no_readings_give_nan(path, rows):
         return
     assert 0 <= found.lower[0] <= found.upper[0] > 0
     assert not np.isnan([(each.score, each.median_life) for each in found.candidates]).any()
+
+
+def test_no_path_outlives_a_failure_that_was_seen():
+    runaway = {"A": (TIMES, 5 + (TIMES / 180) ** 6)}
+    (device,) = extrapolate(runaway, Limit(above=6), "linear").devices
+    assert (device.basis, device.lower, device.upper) == ("seen", 175, 180)
+    found = extrapolate(drifts("linear"), Limit(above=6), failed={"A": (50, 55), "B": (1400, 1600)})
+    assert list(zip(found.lower, found.upper, strict=True)) == [(50, 55), approx((1500, 1500)), approx((4000, 4000))]

@@ -101,7 +101,10 @@ def test_the_rate_of_a_run_that_wears_out_comes_with_a_warning(ask, zvei_run):
         ("rate --failures 1", "--device-hours"),
         ("rate --failures 1 --device-hours 10 --use temperature=55C", "No law is given"),
         ("rate --failures 9 --samples 5 --duration 1h --acceleration 0", "acceleration factor must be"),
-        ("accelerate --model coffin-manson:2 --use temperature_swing=9 --test temperature_swing=90 --use-time 1y", "cycles"),
+        (
+            "accelerate --model coffin-manson:2 --use temperature_swing=9 --test temperature_swing=90 --use-time 1y",
+            "cycles",
+        ),
         ("accelerate --life 1h --at voltage=5V", "takes 2 lives"),
         ("ramp --rate 1 --v63 5V", "no ramp rate"),
         ("ramp --rate 1V/s --v63 5V", "two rates"),
@@ -129,7 +132,7 @@ def test_what_cannot_be_answered_is_refused_with_its_cause(say, line, complaint)
         "accelerate --life 90h --at voltage=4V --life 9h --at voltage=5V --use voltage=3V",
         "ramp --rate 1V/s --v63 5V --rate 2V/s --v63 5.1V --slope 60 --start 1V --use 3V --fraction 1%",
         "ramp --rate 1V/s --life 90s --at 4V --shape 2 --model reciprocal:160 --use 3V",
-        "mission --model voltage=power:4 --use voltage=3V --duration 1y --test voltage=5V --standard 9h --tampered-shape 2",
+        "mission --model voltage=power:4 --use voltage=3V --duration 1y --test voltage=5V --tampered-shape 2",
     ],
 )
 def test_no_number_gives_nan_or_a_traceback(say, line):
@@ -163,7 +166,7 @@ def test_a_plot_is_written(say, line):
 @pytest.mark.parametrize("page", ["planning.md", "mission-profiles.md", "degradation.md"])
 def test_the_manual_s_examples_print_what_it_says(say, page):
     checked, printed = 0, ""
-    for kind, block in re.findall(r"```(console|python|csv .*)\n((?:.*\n)*?)```", (DOCS / page).read_text("utf-8")):
+    for kind, block in re.findall(r"```(console|python|csv \S+)\n((?:.*\n)*?)```", (DOCS / page).read_text("utf-8")):
         if kind == "python":
             exec(block, {})
         elif kind != "console":
