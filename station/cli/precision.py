@@ -123,14 +123,19 @@ def _evenly(every: float, duration: float) -> list[float]:
     return (every * np.arange(1, math.floor(count) + 2)).tolist() if count <= _MOST_READINGS else []
 
 
-def _readings(measure: "Measure", duration_s: float) -> list[float]:
+def _readings(cell: "CellLayout") -> list[float]:
+    """The times of the readings that can fail a device."""
     from ..engine.schedule import slot_after, slots_between
 
-    if measure.every == 0 or not 0 < slots_between(measure, 0, duration_s) <= _MOST_READINGS:
-        return [duration_s / HOUR] if (measure.every or measure.first) > duration_s else []
-    times = [0.0]
-    while times[-1] < duration_s:
-        times.append(slot_after(measure, times[-1]))
+    schedules: list[Schedule] = [cell.readout] if cell.readout and cell.readout.failure else []
+    schedules += [cell.measure] if cell.measure.kinds and (cell.failure.model_fields_set or not schedules) else []
+    if any(each.every == 0 or slots_between(each, 0, cell.duration) > _MOST_READINGS for each in schedules):
+        return []
+    times = [cell.duration]
+    for schedule in schedules:
+        age = 0.0
+        while (age := slot_after(schedule, age)) < cell.duration:
+            times.append(age)
     return [time / HOUR for time in times]
 
 
@@ -152,6 +157,7 @@ def _cells_of(path: Path, scale: Span) -> tuple[list[PlannedCell], Analysis]:
                 f'{path}, cell "{layout.name}": only a plan of constant stresses, with lives in hours, can be '
                 "simulated here. For cycles give --samples and --duration; for steps and ramps rehearse the plan."
             )
-        readings = _readings(layout.measure, record.duration_s)
-        cells.append(PlannedCell(len(layout.given.devices), record.duration_s / HOUR, readings, record.stresses))
+        samples, hours = len(layout.given.devices), record.duration_s / HOUR or math.inf
+        readings = _readings(layout) if record.duration_s else []
+        cells.append(PlannedCell(samples, hours, readings, record.stresses, layout.stop.fraction or 1.0))
     return cells, plan.analysis
