@@ -179,7 +179,12 @@ def _sudden(name: str, times: Array, values: Array, limit: Limit) -> Drift | Non
         good = values[:first][np.isfinite(values[:first])]
         way = abs((high if values[first] > good[-1] else low) - good[0])
         step = abs(values[first] - good[-1])
-        if len(good) < 2 or step < max(way / 2, 5 * float(np.median(np.abs(np.diff(good))))):
+        steps = np.abs(np.diff(good))
+        if not len(steps):
+            return None
+        most_of_the_way = step >= max(way / 2, 5 * float(np.median(steps)))
+        out_of_line = step >= max(way / 10, 10 * float(steps[-10:].max()))
+        if not (most_of_the_way or out_of_line):
             return None
     return Drift(name, times, values, None, band, *_between(times, first), "sudden")
 
@@ -276,6 +281,6 @@ def _strays(devices: Sequence[Drift]) -> bool:
     for device in devices:
         if device.path and len(device.times) >= 12:
             residuals = misfit(device.path, device.times, device.values)
-            matters = np.std(residuals) > 0.02 * np.ptp(device.values) > 0
+            matters = np.std(residuals) > 0.01 * np.ptp(device.values) > 0
             verdicts.append(bool(matters and np.sum(np.diff(residuals) ** 2) < np.sum(residuals**2)))
     return 2 * sum(verdicts) > len(verdicts)

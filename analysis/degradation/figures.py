@@ -83,12 +83,13 @@ def mechanisms_figure(names: Sequence[str], conditions: Sequence[str], parts: Ar
     figure, (axes,) = panels(height=min(2 + 0.45 * len(conditions), 30))
     totals, rows = parts.sum(axis=1), np.arange(len(conditions))
     shares = 100 * parts / np.where(totals > 0, totals, 1)[:, None]
-    bars = []
-    for index in range(len(names)):
+    for index, name in enumerate(names):
         colour = (BLUE, ORANGE)[index] if index < 2 else f"C{index % 10}"
-        bars.append(axes.barh(rows, shares[:, index], left=shares[:, :index].sum(axis=1), color=colour))
+        # matplotlib hides a label that starts with an underscore.
+        label = f" {literal(name)}"
+        axes.barh(rows, shares[:, index], left=shares[:, :index].sum(axis=1), color=colour, label=label)
     axes.set_yticks(rows, [literal(f"{name}\n{total:.4g} FIT") for name, total in zip(conditions, totals, strict=True)])
     axes.invert_yaxis()
     axes.set(xlabel="Share of the failure rate (%)", xlim=(0, 100))
-    figure.legend(bars, [literal(name) for name in names], loc="outside upper right", ncols=len(names))
+    figure.legend(loc="outside upper right", ncols=len(names))
     return figure

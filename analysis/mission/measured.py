@@ -8,6 +8,7 @@ import numpy as np
 
 from ...config.errors import InputError
 from ...config.units import format_quantity
+from ..distributions import Array
 from ..laws import Term
 from ..lives import Lives
 from ..planning.acceleration import levels_for
@@ -38,6 +39,8 @@ def measure(mission: Mission, mechanism: Mechanism, terms: Sequence[Term], profi
         raise InputError(f"The profile counts in {profile.unit}, but the lives {stated}.")
     if not lives.units:
         raise InputError("No unit has had any time on test.")
+    if mission.confidence < 0.5:
+        raise InputError("A one-sided bound needs a confidence of 50 % or more.")
     test = levels_for(terms, mechanism.test, "test")
     recorded = {t: name for t in terms for name in (*lives.stresses, *lives.changing) if same_stress(name, t.stress)}
     warnings = []
@@ -77,7 +80,7 @@ def measure(mission: Mission, mechanism: Mechanism, terms: Sequence[Term], profi
     return Measured(fitted, estimate * (there.lr[0] / there.time), estimate, warnings + found.warnings)
 
 
-def _centre(term: Term, profile: Profile, damage: np.ndarray) -> float:
+def _centre(term: Term, profile: Profile, damage: Array) -> float:
     """The level whose covariate is the mean of the states', each weighted by its share of the damage."""
     from scipy.optimize import brentq
 

@@ -52,7 +52,10 @@ def read_profile(path: Path, duration: Span | None = None, unit: str = "h", hint
         stresses = [other for other in stresses if other.words not in ("", "state", "no", "bin", "index")]
         label = next((other for other in table.columns if not other.is_numeric), None)
         names, conditions = table.texts(label) if label else [], read_conditions(table, stresses)
-        what, used = f'{counted(len(amounts), "operating state")} from "{column.heading}"', [column, label, *stresses]
+        what, used = (
+            f'{counted(len(amounts), "operating state")} from "{column.heading}"',
+            [column, label or column, *stresses],
+        )
 
     total = float(amounts.sum())
     if counts == _SHARE and duration is None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...config.errors import InputError
+from ..distributions import Array
 from ..laws import VOLTAGE_LAWS
 from ..stresses import kind_of
 from .acceleration import Levels, SolvedLaw, levels_for
@@ -25,7 +26,7 @@ def panels(count: int = 1, height: float = 4.5) -> tuple["Figure", list["Axes"]]
     """A figure of its own, outside pyplot, so that no window and no global state is involved."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7 if count == 1 else 6 * count, height), layout="constrained")
+    figure = Figure(figsize=(7 if count == 1 else 5 * count, height), layout="constrained")
     found = [figure.add_subplot(1, count, number + 1) for number in range(count)]
     for axes in found:
         axes.grid(alpha=0.3)
@@ -38,9 +39,9 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def drawable(values: Sequence[float] | np.ndarray) -> np.ndarray:
+def drawable(values: Sequence[float] | Array) -> Array:
     """Within the range for which a logarithmic axis can place its ticks."""
-    return np.clip(np.asarray(values, dtype=float), 1e-100, 1e100)
+    return np.asarray(np.clip(values, 1e-100, 1e100), dtype=float)
 
 
 def operating_curve(samples: int, failures: int, defective: float) -> "Figure":

@@ -26,6 +26,8 @@ class PlannedCell:
     readings: Sequence[float] = ()
     """The times at which failures are looked for, besides the end. Without any, each is seen as it happens."""
     levels: Mapping[str, float] = field(default_factory=dict)
+    until_fraction: float = 1.0
+    """The cell stops early once this share has failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +143,10 @@ def _observe(cell: PlannedCell, lives: Array) -> tuple[Array, Array]:
         grid = np.unique(np.concatenate([[0.0, cell.duration], times[times < cell.duration]]))
         after = np.minimum(np.searchsorted(grid, lives), len(grid) - 1)
         lower, upper = grid[after - 1], grid[after]
-    survived = lives > cell.duration
-    return np.where(survived, cell.duration, lower), np.where(survived, np.inf, upper)
+    last = max(math.ceil(cell.until_fraction * len(lives) - 1e-9), 1) - 1
+    end = min(cell.duration, float(np.partition(upper, last)[last]))
+    survived = lives > end
+    return np.where(survived, end, lower), np.where(survived, np.inf, upper)
 
 
 def _level(cell: PlannedCell, term: Term) -> float:
@@ -163,6 +167,8 @@ def _require_plan(cells: Sequence[PlannedCell], trials: int) -> None:
     require_count("trials", trials, 10)
     for cell in cells:
         require_count("samples", cell.samples, 1)
+        if not 0 < cell.until_fraction <= 1:
+            raise InputError("The share at which a cell stops must lie above 0 and at most at 100 %.")
         if not cell.duration > 0 or not (np.asarray(cell.readings) >= 0).all():
             raise InputError("A cell's duration and its reading times must be above zero.")
     parts = sum(cell.samples for cell in cells)

@@ -17,7 +17,8 @@ from .paper import answer, levels_of, model_of, percent, refuse_others, span_of
 from .terminal import print_table
 
 if TYPE_CHECKING:
-    from ...config.procedure import Measure
+    from ...config.layout import CellLayout
+    from ...config.procedure import Schedule
 
 _OF_ONE_CELL = ("--samples", "--duration", "--every")
 _OF_A_PLAN = ("--model", "--at", "--use")

@@ -157,6 +157,10 @@ def test_simulated_cells_fail_as_their_laws_say():
     assert np.median(found.estimates) == approx(found.true_life, rel=0.2)
 
 
+def test_a_cell_that_stops_at_a_share_sees_just_so_many_failures():
+    assert simulate_plan([PlannedCell(20, until_fraction=0.35)], 2, 100, trials=10).failures == [7]
+
+
 def test_a_plan_that_seldom_sees_a_failure_says_so():
     found = simulate_plan([PlannedCell(10, 20)], 2, 100, trials=100)
     assert found.fitted == approx(1 - math.exp(-10 * 0.04), abs=0.12)

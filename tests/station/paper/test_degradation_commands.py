@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from support import rehearse, shared, write_files
+from support import example, rehearse, shared, write_files
 from wearout.config import InputError
 
 TIMES = np.arange(0, 201, 10.0)
@@ -115,6 +115,22 @@ def test_a_short_run_foretells_what_the_long_one_sees(ask, tmp_path):
     foretold, seen = ask("degradation short")["devices"], ask("status long")["devices"]
     assert [device["basis"] for device in foretold] == ["extrapolated"] * 2
     assert [device["upper"] for device in foretold] == approx([device["upper_s"] / 3600 for device in seen], rel=0.03)
+
+
+def test_the_drift_example_gives_the_simulator_s_exponent_and_a_later_limit(ask, tmp_path):
+    rehearse(*example("drift"), tmp_path / "run")
+    own, doubled = ask("degradation run"), ask("degradation run --change 20%")
+    assert (own["path"], own["exponent"]) == ("power", approx(0.2, abs=0.002))
+    assert [each["upper"] for each in doubled["devices"]] == approx([32 * d["upper"] for d in own["devices"]], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "columns", [{"flat": 5 + 0 * TIMES}, {"dead": 9 + 0 * TIMES}, {"$a_": 5 + TIMES * 1e-15, "b": 5 - TIMES / 1e3}]
+)
+def test_a_log_without_usable_drift_is_still_shown_and_drawn(say, write, columns):
+    write("log.csv", wide_log(columns))
+    assert "nan" not in say("degradation log.csv --above 6 --filter --plot paths.svg").lower()
+    assert "Followed to the limit" in Path("paths.svg").read_text(encoding="utf-8")
 
 
 def test_breakdowns_are_not_mistaken_for_drift(ask, demo_run):

@@ -68,6 +68,15 @@ def test_the_precision_of_a_plan_file(ask):
     assert found["lower_bound"] < found["true_life"] < found["estimates"][1]
 
 
+def test_rare_readouts_cost_a_plan_its_precision(ask, write):
+    plan = example("drift")[0].read_text(encoding="utf-8")
+    write("rare.toml", plan.replace("per_decade = 10", 'at = ["1 h", "3 h"]').replace('first = "1 s"', ""))
+    line = "size --shape 0.15 --scale 2h --trials 10"
+    assert ask(line, example("drift")[0])["fitted"] == 1
+    with pytest.raises(InputError, match="read them more often"):
+        ask(line, "rare.toml")
+
+
 def test_the_rate_of_a_table_is_in_hours_whatever_its_unit(ask, write):
     write("lives.csv", "lower (min),upper (min),count,voltage (V)\n600,600,1,2\n6000,,9,2\n")
     found = ask("rate lives.csv --model voltage=power:3 --use voltage=1")
