@@ -60,7 +60,9 @@ def answer_precision(plan: Path | None, given: Mapping[str, Any], plot: Path | N
     lower = float(np.quantile(found.lower, 0.5, method="nearest"))
     warnings = []
     if found.fitted < 1:
-        warnings.append(f"{percent(1 - found.fitted)} of the simulated tests had too few failures for any fit.")
+        warnings.append(
+            f"{percent(1 - found.fitted)} of the simulated tests had too few failures or readings for a fit."
+        )
     result = {
         "samples": sum(cell.samples for cell in cells),
         "trials": found.trials,

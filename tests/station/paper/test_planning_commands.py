@@ -70,9 +70,10 @@ def test_the_precision_of_a_plan_file(ask):
 
 def test_rare_readouts_cost_a_plan_its_precision(ask, write):
     plan = example("drift")[0].read_text(encoding="utf-8")
+    write("often.toml", plan.replace("per_decade = 10", "per_decade = 100"))
     write("rare.toml", plan.replace("per_decade = 10", 'at = ["1 h", "3 h"]').replace('first = "1 s"', ""))
     line = "size --shape 0.15 --scale 2h --trials 10"
-    assert ask(line, example("drift")[0])["fitted"] == 1
+    assert ask(line, "often.toml")["fitted"] == 1
     with pytest.raises(InputError, match="read them more often"):
         ask(line, "rare.toml")
 
