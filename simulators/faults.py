@@ -137,6 +137,13 @@ class ScriptedBench(SimulatedBench):
     def quiet_until(self, now: float) -> float:
         return min((max(start, now) for start, end in self._eventful if now < end), default=math.inf)
 
+    def settle(self) -> None:
+        """Devices on a board age only when they are read or switched. This brings each up to the present."""
+        for board in self.boards.values():
+            board.catch_up()
+            for socket in board.sockets:
+                board.update(socket)
+
     def wear(self) -> dict[str, dict[str, Any]]:
         """What each device has been through, as plain values."""
         plain = (float, int, bool, type(None))

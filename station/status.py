@@ -5,6 +5,7 @@ from typing import Any
 
 from .record.run import Run
 from .record.schema import DeviceRecord
+from .results import outlook
 
 _SHOWN = (
     *("name", "cell", "socket", "serial_number", "state", "lower_s", "upper_s", "readings"),
@@ -24,9 +25,11 @@ def status_of(run: Run) -> dict[str, Any]:
         "holds": progress.holds,
         "silent": progress.silent,
         "unsafe": progress.memory.get("unsafe", []),
+        "warnings": progress.memory.get("left_hot", []),
         "extension_s": progress.extension_s,
         "readings": sum(device.readings for device in devices),
         "devices": [_describe(device) for device in devices],
+        "outlook": outlook(run),
     }
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...config.errors import InputError
-from .terminal import EXIT_FAILED, AsJson, print_json, print_table
+from .terminal import EXIT_FAILED, AsJson, print_json, print_table, print_warnings
 from .watching import status
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 _LONGEST_TEXT = 10_000
 # A plan's orderly ending, such as cooling under bias, can take hours. `stop` waits for any other.
-_WAIT_FOR_STOP = 15.0
+_WAIT_FOR_STOP = 10.0
 
 
 def pause(run: RunFolder, as_json: AsJson = False) -> None:
@@ -208,6 +208,7 @@ def _show_ending(folder: Path, as_json: bool) -> None:
     with open_run(folder) as run:
         progress = run.progress()
     show_result(f"The run is {progress.state}: {progress.reason}.", folder, as_json)
+    print_warnings(progress.memory.get("left_hot", []), stderr=True)
     _exit_if_unsafe(progress.memory.get("unsafe", []))
     if progress.state == "interrupted":
         raise typer.Exit(EXIT_FAILED)

@@ -77,6 +77,7 @@ def _render(status: dict[str, Any], recent: list[str] | None = None) -> "Rendera
     lines = [
         Text(f"{status['name']}{marks}: {status['state']}{', ' * bool(status['reason'])}{status['reason']}", "bold"),
         *(Text(f"NOT SAFE: {problem}", "bold red") for problem in status["unsafe"]),
+        *(Text(warning, "yellow") for warning in status["warnings"]),
         Text(f"{format_duration(status['elapsed_s'])} since the start, {status['readings']:,} readings; {counts}"),
     ]
     remarks = [f'Cell "{cell}" is held: {", ".join(reasons)}' for cell, reasons in status["holds"].items()]
@@ -86,6 +87,8 @@ def _render(status: dict[str, Any], recent: list[str] | None = None) -> "Rendera
         lines += [Text(remark, "yellow") for remark in remarks]
     if status["extension_s"]:
         lines.append(Text(f"Extended by {format_duration(status['extension_s'])}"))
+    if status["outlook"]:
+        lines += map(Text, ["", *status["outlook"]["lines"]])
     if recent:
         lines += map(Text, ["", *recent])
     return Group(*lines, Text(), _device_table(devices))

@@ -14,7 +14,7 @@ from ...config.files import parse_document
 from ...config.plan import Plan
 from ...drivers.errors import InstrumentError, WrongInstrumentError
 from ...drivers.roles import Identity
-from ..rack import Rack, real_rack
+from ..rack import Rack
 from ..record.ahead import uncommitted_verdicts
 from ..record.journal import Journal
 from ..record.log import append_to_log
@@ -25,9 +25,9 @@ from ..safety.claims import InstrumentHeldError, Latch
 from ..safety.switch_off import readdressed
 from ..safety.watches import check_room
 from ..setup import Setup, check_setup
-from .clock import RealClock, boot_id, to_tick, uptime
+from .clock import boot_id, to_tick, uptime
 from .session import Outcome, Session
-from .start import claim_for_run, equip
+from .start import claim_for_run, equip, runners_rack
 
 # No computer restarts faster, whatever its clock says afterwards.
 _LEAST_RESTART = 1.0
@@ -126,7 +126,7 @@ def stop_stored(run: StoredRun, reason: str) -> Outcome:
             if not run.memory.get("left_safe"):
                 raise
             touches = False
-        rack = real_rack(setup.bench, setup.instruments, RealClock(run.now()))
+        rack = runners_rack(setup, run.now())
         stack.callback(rack.close)
         doubts = _find_doubts(run, rack) if touches else []
         session = open_session(run, setup, rack)
@@ -148,7 +148,7 @@ def open_session(run: StoredRun, setup: Setup, rack: Rack) -> Session:
 
 def _rack_of(run: StoredRun, setup: Setup) -> Rack:
     if not run.is_rehearsal:
-        return real_rack(setup.bench, setup.instruments, RealClock(run.now()))
+        return runners_rack(setup, run.now())
     rack = RehearsalRack(setup, run.now())
     with JournalRun(run.folder) as journal:
         rack.simulated.carry_on(journal.kept("wear") or {})

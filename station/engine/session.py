@@ -15,6 +15,7 @@ from ..record.live import Stream
 from ..record.log import append_to_log
 from ..record.run import JournalRun
 from ..record.schema import HDF5, Event, RunState
+from ..safety.switch_off import STILL_HOT, is_left_hot
 from ..setup import Setup
 from .clock import VirtualClock, uptime
 from .control import NEEDS_A_PERSON, PAUSED, WARMING, Control
@@ -25,6 +26,7 @@ from .workers import Worker, run_in_real_time, run_in_virtual_time
 _PUBLISH_EVERY = 1.0
 # How long a rehearsal waits for a hold to clear by itself, once its scripted faults are over.
 _REHEARSAL_PATIENCE = 6 * 3600.0
+_STOP_PATIENCE = 5.0
 
 
 class Outcome(NamedTuple):
@@ -64,7 +66,7 @@ class Session:
         self._biased_cells = {cell.name for cell in self.info.cells if cell.compliance is not None}
         self._last_known = progress.time_s
         self._published: tuple[object, float] = (None, -math.inf)
-        self._paused_at = math.inf
+        self._paused_at = self._stalled_at = math.inf
 
     def listen(self, listener: Callable[[list[Event]], None]) -> None:
         """`listener` hears of events once they are on disk. It must not block, since the journal waits for it."""
@@ -83,6 +85,7 @@ class Session:
             else:
                 run_in_real_time(control, self.workers, self._supervise)
         finally:
+            self._note_chambers_left_hot()
             outcome = self._close()
             stream.close()
         return self._finish(outcome)
@@ -92,7 +95,7 @@ class Session:
         return self._finish(self._close())
 
     def state(self) -> RunState:
-        waiting_cells = {device.cell.name for device in self.devices if device.active}
+        waiting_cells = self._waiting_cells()
         if waiting_cells and all(self.control.holds[cell] - {WARMING} for cell in waiting_cells):
             return "paused"
         return "starting" if all(device.state in ("waiting", "excluded") for device in self.devices) else "running"
@@ -100,6 +103,9 @@ class Session:
     def biased(self, devices: Iterable[Device]) -> list[Device]:
         """Those whose source is on, as far as is known."""
         return [device for device in devices if device.on and device.cell.name in self._biased_cells]
+
+    def _waiting_cells(self) -> set[str]:
+        return {device.cell.name for device in self.devices if device.active or device.needs_posttest}
 
     def _take_over(self, by_person: bool) -> None:
         control = self.control
@@ -113,7 +119,7 @@ class Session:
             for device in self.devices if control.memory.get("begun") else ():
                 device.switching_since = unseen_since if device.active and not device.on else None
             control.memory["begun"] = True
-            for key in ("left_safe", "shutdown", "unsafe"):
+            for key in ("left_safe", "left_hot", "shutdown", "unsafe"):
                 control.memory.pop(key, None)
             if by_person:
                 control.release(control.holds, NEEDS_A_PERSON)
@@ -135,9 +141,11 @@ class Session:
             duty()
         if ending := self.crew.ending():
             control.end(*ending)
-        elif control.silent and (reason := control.memory.get("stopping")):
+        now, stopping = self.rack.clock.now(), control.memory.get("stopping", "")
+        self._stalled_at = min(self._stalled_at, now) if stopping and control.silent else math.inf
+        if now - self._stalled_at > _STOP_PATIENCE:
             # An orderly ending would wait for ever. The last attempt to switch off says what stays unconfirmed.
-            control.end("stopped", reason)
+            control.end("stopped", stopping)
         state = self.state()
         summary = (state, control.version, len(control.silent))
         if summary != self._published[0] or uptime() - self._published[1] > _PUBLISH_EVERY:
@@ -150,7 +158,7 @@ class Session:
 
     def _mind_paused_rehearsal(self) -> bool:
         control, now = self.control, self.rack.clock.now()
-        holds = [control.holds[device.cell.name] for device in self.devices if device.active]
+        holds = [control.holds[cell] for cell in self._waiting_cells()]
         if any(PAUSED in reasons for reasons in holds):
             return not (self.biased(self.devices) or self.attended)
         if self.attended or self.speed < math.inf:
@@ -160,6 +168,13 @@ class Session:
         if all_need_a_person or now - self._paused_at > _REHEARSAL_PATIENCE:
             control.end("interrupted", f"every cell waits for a person: {', '.join(sorted(set().union(*holds)))}")
         return False
+
+    def _note_chambers_left_hot(self) -> None:
+        for name in self.setup.instruments:
+            with contextlib.suppress(InstrumentError):
+                if name not in self.control.silent and is_left_hot(self.rack, name):
+                    self.control.event("left hot", name, message := f"{name} is {STILL_HOT}.", "error")
+                    self.control.memory.setdefault("left_hot", []).append(message)
 
     def _close(self) -> Outcome:
         self.rack.close()

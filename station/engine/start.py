@@ -11,6 +11,7 @@ from typing import Any
 
 from ...config.errors import InputError
 from ...config.state import state_folder
+from ...drivers.transport import Transport
 from ..rack import Rack, real_rack
 from ..record.folder import check_new_folder, create_folder, write_durably
 from ..record.holder import this_process
@@ -37,7 +38,7 @@ def new_session(setup: Setup, folder: Path, rehearse: bool = False, rack: Rack |
         if claim:
             Latch(setup.bench, setup.instruments).clear()
         start_time = datetime.now(UTC)
-        rack = rack or (RehearsalRack(setup) if rehearse else real_rack(setup.bench, setup.instruments, RealClock()))
+        rack = rack or (RehearsalRack(setup) if rehearse else runners_rack(setup))
         stack.callback(rack.close)
         rack.identify_all()
         info = _describe_run(setup, rack, start_time, rehearse)
@@ -49,6 +50,32 @@ def new_session(setup: Setup, folder: Path, rehearse: bool = False, rack: Rack |
         stack.callback(create_folder(folder).release)
         _create_record(setup, folder, info, {"rehearsal": str(setup.bench_path.resolve())} if rehearse else {})
         yield equip(Session(setup, rack, folder), claim)
+
+
+def runners_rack(setup: Setup, now: float = 0.0) -> Rack:
+    clock = RealClock(now)
+    return real_rack(setup.bench, setup.instruments, clock, lambda transport: _Heard(transport, clock))
+
+
+class _Heard:
+    """Makes each exchange a sign of life, so that a long row of slow replies is not taken for a hang."""
+
+    def __init__(self, transport: Transport, clock: RealClock) -> None:
+        self._transport, self._clock = transport, clock
+
+    def open(self, terminator: bytes | None) -> None:
+        self._clock.now()
+        self._transport.open(terminator)
+
+    def write(self, data: bytes) -> None:
+        self._clock.now()
+        self._transport.write(data)
+
+    def read(self, most: int = 4096) -> bytes:
+        return self._transport.read(most)
+
+    def close(self) -> None:
+        self._transport.close()
 
 
 def claim_for_run(stack: ExitStack, setup: Setup, folder: Path) -> Claim:
@@ -71,6 +98,7 @@ def equip(session: Session, claim: Claim | None) -> Session:
         session.duties.append(ClockWatch(session).look)
     if isinstance(rack, RehearsalRack):
         session.journal.keep("wear", rack.simulated.wear)
+        session.before_ending.append(rack.simulated.settle)
     session.duties += [steering.attend, disk.look]
     session.before_ending.append(disk.give_way)
     session.after_ending.append(steering.close)

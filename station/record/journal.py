@@ -79,7 +79,7 @@ class Journal:
         self._changed: set[Journalled] = set()
         self._kept: dict[str, Callable[[], object]] = {}
         self._asked = self._done = 0
-        self._committed_at = time.monotonic()
+        self._due_at = 0.0
         self._ahead = AheadFile(folder) if by_itself else None
         self._committing = threading.Lock()
         self._wake, self._closing = threading.Event(), False
@@ -132,9 +132,12 @@ class Journal:
 
     def keep_up(self) -> None:
         """For a producer that is faster than the disk."""
-        is_due = not self._writer.is_alive() and time.monotonic() - self._committed_at > COMMIT_EVERY
+        began = time.monotonic()
+        is_due = not self._writer.is_alive() and began > self._due_at
         if (is_due or len(self._readings) > _MAX_WAITING_ROWS) and self.failure is None:
             self.commit()
+            # With thousands of devices, a rehearsal would otherwise do little but commit.
+            self._due_at = time.monotonic() + min(max(COMMIT_EVERY, 10 * (time.monotonic() - began)), 2.0)
 
     def close(self) -> None:
         self._closing = True
@@ -171,7 +174,7 @@ class Journal:
                     self._ends[table] += len(stored)
                     del self._rows[table][: len(stored)]
                 del self._events[: len(events)]
-            self._done, self._committed_at = asked, time.monotonic()
+            self._done = asked
             for listener in self.listeners if events else ():
                 # A closed terminal or a full log must not end the run.
                 with contextlib.suppress(OSError):

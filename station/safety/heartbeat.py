@@ -114,8 +114,7 @@ class Heartbeat:
         clock = session.rack.clock
         assert isinstance(clock, RealClock)
         timeout = max(session.setup.bench.instruments[name].timeout for name in session.setup.instruments)
-        # The last attempts to switch off a dead instrument wait out one time-out after another.
-        limit = max(_LEAST_HANG, timeout * (12 if session.control.ending else 3.5))
+        limit = max(_LEAST_HANG, 3 * timeout)
         threads = [threading.main_thread(), *(worker.thread for worker in session.workers)]
         for ident in (thread.ident for thread in threads if thread and thread.ident and thread.is_alive()):
             heard, (before, silence) = clock.heard.get(ident, 0.0), self._silent.get(ident, (0.0, 0.0))

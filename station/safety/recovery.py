@@ -18,6 +18,7 @@ from .alerts import tell_at_once
 from .attendance import Interruptions, run_attended
 from .guard import Orders
 from .heartbeat import Heartbeat
+from .switch_off import STILL_HOT
 
 MOST_CRASHES, _WITHIN = 3, 3600.0
 _TO_DIE = 3.0
@@ -82,7 +83,9 @@ def _give_up(orders: Orders, cause: str, why_not: str) -> None:
     events.append(
         Event(now, "crash", "", f"The run is interrupted: {reason}.{' The bench is safe.' * (not unsafe)}", "error")
     )
-    memory = run.memory | {"unsafe": unsafe, "left_safe": not unsafe}
+    hot = [f"{finding.instrument} is {STILL_HOT}." for finding in findings if finding.detail == STILL_HOT]
+    events += [Event(now, "left hot", "", message, "error") for message in hot]
+    memory = run.memory | {"unsafe": unsafe, "left_safe": not unsafe, "left_hot": hot}
     try:
         run.amend(events, replace(run.progress, state="interrupted", reason=reason, memory=memory))
     finally:

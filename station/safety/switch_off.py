@@ -9,7 +9,6 @@ from ...config.bench import Bench
 from ...config.errors import InputError
 from ...drivers.catalogue import catalogue
 from ...drivers.errors import InstrumentError, WrongInstrumentError
-from ...drivers.moisture import would_condense
 from ...drivers.roles import Chamber, SourceUnit
 from ..engine.clock import RealClock
 from ..rack import Rack, real_rack
@@ -19,6 +18,7 @@ from .claims import Claim, InstrumentHeldError, Latch
 # Relays are opened only once no current flows through them.
 _ORDER = (("smu",), ("switch", "scanner"), ("chamber",))
 _DONE = {"smu": "off", "switch": "open", "scanner": "open", "chamber": "idle"}
+STILL_HOT = "STILL HOT: it is drying, so that nothing gets wet. Once it is dry, wearout safe cools it"
 _LONGEST_TIMEOUT = 5.0
 _TO_HEAR, _TO_LET_GO = 2.0, 10.0
 
@@ -64,6 +64,13 @@ def make_safe(bench: Bench, names: Iterable[str], by_person: bool) -> list[Findi
     return [Finding(name, name not in problems, details.get(name, _DONE[kinds[name]])) for name in names]
 
 
+def is_left_hot(rack: Rack, name: str) -> bool:
+    """Making a humid chamber safe only begins to dry it."""
+    driver, settings = rack.drivers[name], rack.bench.instruments[name]
+    is_humid = settings.humidity and not settings.watch_only
+    return is_humid and isinstance(driver, Chamber) and driver.read_climate().setpoint > settings.idle + 1
+
+
 def _secure_all(bench: Bench, names: list[str], by_person: bool, remarks: dict[str, str]) -> dict[str, InstrumentError]:
     def secure(name: str) -> None:
         claim = Claim(bench, [name], this_process("wearout safe"))
@@ -71,13 +78,8 @@ def _secure_all(bench: Bench, names: list[str], by_person: bool, remarks: dict[s
         try:
             _wait_for_turn(claim, Latch(bench, [name]) if by_person else None)
             _secure(rack, name)
-            driver, settings = rack.drivers[name], bench.instruments[name]
-            if (
-                isinstance(driver, Chamber)
-                and settings.humidity
-                and would_condense(driver.read_climate(), settings.idle)
-            ):
-                remarks[name] = "STILL HOT: it dries first, so that nothing gets wet. Call safe again once it is dry"
+            if is_left_hot(rack, name):
+                remarks[name] = STILL_HOT
         except InstrumentError:
             raise
         except Exception as error:

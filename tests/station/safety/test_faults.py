@@ -92,11 +92,9 @@ def test_a_danger_trips_the_run(night, kind, instrument, keys, cause):
     assert cause in night.progress().reason
 
 
-def rehearse_night(night, faults, plan=""):
+def rehearse_night(night, faults):
     text = night.plan_text.replace('"0.2 s"', '"1 h"').replace('"10 min"', '"10 h"').replace('"0.25 s"', '"5 s"')
-    return rehearse(
-        *write_files(night.folder, text.replace("8000 K", "600 K") + plan, night.bench_text + faults), night.run
-    )
+    return rehearse(*write_files(night.folder, text, night.bench_text + faults), night.run)
 
 
 @pytest.mark.parametrize("kind", LINK_FAULTS)
@@ -122,6 +120,7 @@ def test_a_rehearsal_notices_a_fault_between_readings_and_ends_when_all_wait_for
 
 @pytest.mark.parametrize(("by", "cause"), [("900 K", "not plausible"), ("-70 K", "jumped")])
 def test_an_implausible_reading_trips_a_rehearsal(night, by, cause):
+    night.plan_text = night.plan_text.replace("8000 K", "60 K")
     outcome, _ = rehearse_night(night, fault("sensor-error", "oven", "100 min", by=by))
     assert outcome.state == "tripped"
     assert cause in outcome.reason

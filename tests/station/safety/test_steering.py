@@ -5,7 +5,7 @@ import shutil
 import h5py
 import pytest
 
-from support import example, wait_for, wearout, wearout_json
+from support import example, wait_for, wearout, wearout_json, write_files
 from wearout.station import open_run
 from wearout.station.record.folder import known_runs, runner_of
 
@@ -30,6 +30,7 @@ def test_a_detached_run_is_paused_resumed_amended_and_stopped(night):
     wearout("take-off", night.run, "B", "--reason", "for analysis")
     assert night.on() == "AC"
     guard, runner = night.guard(), runner_of(night.run).process()
+    assert not [c for process in (guard, runner) for c in process.net_connections() if c.status == "LISTEN"]
     assert wearout_json("stop", night.run)["state"] == "stopped"
     assert (night.on(), night.setpoint()) == ("", 25)
     with h5py.File(night.run / "run.h5") as file:
@@ -74,3 +75,32 @@ def test_a_detached_start_passes_its_refusal_on(tmp_path):
     plan, _ = example("zvei")
     refused = wearout("run", plan, "--bench", tmp_path / "none.toml", "--out", tmp_path / "run", "--detach", status=2)
     assert "none.toml: cannot be read" in refused.stderr
+
+
+def test_a_rehearsal_under_way_is_paused_watched_and_stopped(night):
+    night.plan_text = night.plan_text.replace('"10 min"', '"1000 h"').replace('"0.2 s"', '"1 min"')
+    plan, bench = write_files(night.folder, night.plan_text, night.bench_text)
+    slowly = "from wearout.station.engine.session import Session\nrun = Session.run\n"
+    slowly += "Session.run = lambda session, *a: setattr(session, 'speed', 600) or run(session, *a)"
+    runner = night.spawn("run", plan, "--bench", bench, "--out", night.run, "--simulate", prelude=slowly)
+    try:
+        wait_for(lambda: (night.run / "run.log").exists())
+        paused = wearout_json("pause", night.run)
+        watcher = night.spawn("status", night.run, "--watch")
+        assert "The run starts" in watcher.stdout.readline()
+        assert (night.progress().state, night.progress().time_s) == (
+            "paused",
+            pytest.approx(paused["elapsed_s"], abs=60),
+        )
+        wearout("stop", night.run)
+        assert (runner.wait(), watcher.wait()) == (0, 0)
+        assert "Night (SIMULATED): stopped" in watcher.stdout.read()
+    finally:
+        night.kill_everything()
+
+
+def test_status_loads_nothing_heavy(night, demo_run):
+    heavy = "import atexit, sys; atexit.register(lambda: print({'scipy', 'matplotlib', 'PySide6'} & set(sys.modules)))"
+    shown = night.spawn("status", demo_run, prelude=heavy).communicate()[0]
+    assert "C16" in shown
+    assert shown.endswith("set()\n")
