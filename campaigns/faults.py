@@ -174,8 +174,9 @@ def bad_night(seed, folder):
     for channel, stage in stages.items():
         if stage.on and not any(channel.partition(".")[0] in problem for problem in outcome.unsafe):
             broken.append(f"{channel} is still on, and nobody was told")
-    # An output that goes off by itself in the middle of a hand-over is nothing that software can prevent.
-    if wiring == "matrix" and simulated.boards["board"].fights and not {"power-cycle", "output-key"} & set(kinds):
+    # No software can prevent it where an output goes off by itself in a hand-over, or a stuck relay ties the rows.
+    is_avoidable = not {"power-cycle", "output-key", "stuck-relay"} & set(kinds)
+    if wiring == "matrix" and simulated.boards["board"].fights and is_avoidable:
         broken.append("two outputs at different levels were tied together")
     with open_run(folder / "run") as run:
         broken += check_record(run, simulated, wiring)

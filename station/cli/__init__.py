@@ -7,7 +7,7 @@ import typer
 
 from ...config.errors import InputError
 from ...drivers.errors import InstrumentError
-from . import controlling, describing, exchanging, fitting, planning, preparing, running, showing
+from . import controlling, describing, exchanging, fitting, planning, preparing, running, showing, suggesting
 from .terminal import EXIT_FAILED, EXIT_REFUSED
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for module in (showing, preparing, running, controlling, describing, fitting, planning, exchanging):
+for module in (showing, preparing, running, controlling, suggesting, describing, fitting, planning, exchanging):
     for command in module.COMMANDS:
         app.command()(command)
 
