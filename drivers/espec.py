@@ -17,7 +17,7 @@ _ANSWERS = {
     # Without humidity, its field is empty on some controllers and missing on others.
     "MON?": re.compile(rf"{_DEGREES}, ?(?:[\d.]*, ?)?([A-Z][A-Z ]*), ?(\d+)"),
     "ALARM?": re.compile(r"\d+(?:, ?(.*))?"),
-    "ROM?": re.compile(r"[^,]+"),
+    "ROM?": re.compile(r".+"),
 }
 _AFTER_QUERY, _AFTER_SETTING = 0.2, 0.5
 
@@ -45,7 +45,8 @@ class Espec(Controller):
     def _read(self) -> Climate:
         temperature, setpoint = map(float, self._ask("TEMP?").group(1, 2))
         fault = f"alarm {self._ask('ALARM?')[1] or 'raised'}" if int(self._ask("MON?")[3]) else None
-        if not self._has_humidity:
+        # A wet bulb whose wick is dry reads 100 %, which must not keep a chamber hot that is only used as an oven.
+        if not self._has_humidity or not (self._settings.humidity or self._humidity_setpoint() is not None):
             return Climate(temperature, setpoint, fault=fault)
         return Climate(temperature, setpoint, float(self._ask("HUMI?")[1]) / 100, self._humidity_setpoint(), fault)
 

@@ -47,7 +47,7 @@ class Eurotherm(Controller):
             raise wrong from None
         # Only the 2000 series tells its model. The two series differ in the unit of a ramp's rate.
         code = f"{self._link.read_if_there(_MODEL) or 0:04X}"
-        if not low < high or (code[:2] == "24") != (self._series == "24"):
+        if not low < high or (code[:2] if code[:2] in ("22", "24") else "32") != self._series:
             raise wrong
         if self._series != "24":
             return self._unnamed("Eurotherm", self._model.number)
@@ -117,5 +117,5 @@ class Eurotherm(Controller):
 
 MODELS = tuple(
     InstrumentModel(f"eurotherm-{number}", "chamber", Eurotherm, hold_every=600.0)
-    for number in ("3216", "3208", "3204", "2416", "2408", "2404")
+    for number in ("3216", "3208", "3204", "2400", "2416", "2408", "2404")
 )

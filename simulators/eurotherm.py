@@ -15,7 +15,7 @@ from .modbus import (
     to_signed,
 )
 
-_CODES = {"2404": 0x2440, "2408": 0x2480, "2416": 0x2460}
+_CODES = {"2400": 0x2480, "2404": 0x2440, "2408": 0x2480, "2416": 0x2460}
 MODELS = [f"eurotherm-{number}" for number in ("3216", "3208", "3204", *_CODES)]
 
 _FLOATS = 0x8000

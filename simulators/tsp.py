@@ -152,8 +152,8 @@ class TspInstrument(LineInstrument):
         ]
         self._printed.append("\t".join(shown))
 
-    def _print_numbers(self, first: Any, *more: Any) -> None:
-        self._print(first, *more)
+    def _print_numbers(self, *values: Any) -> None:
+        self._print(*values)
         self._printed[-1] = self._printed[-1].replace("\t", ", ")
 
     def _set_precision(self, digits: Any) -> None:

@@ -240,6 +240,16 @@ def test_the_chamber_is_stopped_even_if_its_setpoint_is_refused():
     assert wired.simulator.mode == "STANDBY"
 
 
+def test_an_espec_used_as_an_oven_goes_idle_despite_a_dry_wick_but_not_while_it_humidifies():
+    wired = Wired("espec-p300", simulation={"temperature": "85 degC", "humidity": "85 %"})
+    wired.connected().make_safe()
+    assert controls(wired.simulator.oven) == (True, 85, 0)
+    wired.ask("HUMI,SOFF")
+    wired.simulator.sensed_humidity = lambda: 100
+    wired.driver.make_safe()
+    assert controls(wired.simulator.oven) == (False, 25, None)
+
+
 def test_an_espec_is_given_its_pauses():
     wired = wire("espec-p300")
     chamber = wired.connected()

@@ -314,7 +314,7 @@ def test_espec_on_rs485():
         ("1,MON?", "24.1,100,STANDBY,0"),
         ("1,MODE,CONSTANT", "NA:CHB NOT READY"),
     ]
-    with transcript("espec-p300", entries, ends=("\r\n", "\r\n"), unit=1) as chamber:
+    with transcript("espec-p300", entries, ends=("\r\n", "\r\n"), unit=1, humidity=True) as chamber:
         chamber.identify()
         assert chamber.read_climate() == Climate(26.4, 0, 0.25, None, "alarm 1,7")
         with pytest.raises(RefusedError, match="CHB NOT READY"):
