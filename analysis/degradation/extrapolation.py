@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ...config.errors import InputError
 from ..distributions import Array
-from .paths import EXPONENTS, FORMULAS, Curve, Path, Shape, fit_paths, log_scatter, misfit
+from ..planning.spans import plain
+from .paths import EXPONENTS, FORMULAS, Curve, Path, Shape, exponent_bounds, fit_paths, log_scatter, misfit
 
 Basis = Literal["extrapolated", "reached", "seen", "sudden", "never", "too few readings"]
 # A reading that equals the limit in decimal must meet it, even after a division has moved its last bit.
@@ -84,6 +85,8 @@ class Degradation:
     devices: list[Drift]
     candidates: list[Candidate] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    exponent_bounds: tuple[float, float] | None = None
+    """At 90 %, where the exponent was fitted."""
 
     @property
     def lower(self) -> Array:
@@ -143,7 +146,23 @@ def extrapolate(
                 devices[name], lower=lower, upper=upper, basis="sudden" if name in sudden else "seen"
             )
     result = Degradation(chosen.kind, _exponent(chosen, fits[chosen]), [devices[name] for name in curves], candidates)
-    return replace(result, warnings=_warnings(result, chosen))
+    warnings = _warnings(result, chosen)
+    if chosen == Shape("power") and result.exponent:
+        result = replace(result, exponent_bounds=exponent_bounds(list(gradual.values()), result.exponent))
+        warnings += _doubt_in_exponent(result, gradual, limit)
+    return replace(result, warnings=warnings)
+
+
+def _doubt_in_exponent(result: Degradation, curves: Mapping[str, Curve], limit: Limit) -> list[str]:
+    """An error in a shared exponent moves every life the same way, so more devices do not average it out."""
+    medians = []
+    for exponent in result.exponent_bounds or ():
+        paths = zip(curves, fit_paths(Shape("power", exponent), list(curves.values())), strict=True)
+        medians.append(_median({name: _follow(name, *curves[name], path, limit) for name, path in paths}))
+    if max(medians) <= 1.2 * min(medians) or all(device.basis != "extrapolated" for device in result.devices):
+        return []
+    span = f"{plain(min(medians), 3)} to {plain(max(medians), 3) if max(medians) < math.inf else 'no end'}"
+    return [f"Within the exponent's 90 % bounds the median life runs from {span}. If n is known, give it as power:N."]
 
 
 def _curve(name: str, times: ArrayLike, values: ArrayLike, limit: Limit) -> Curve:
@@ -244,7 +263,7 @@ def _warnings(result: Degradation, shape: Shape) -> list[str]:
     warnings = []
     if extrapolated := [device.reach for device in result.devices if device.basis == "extrapolated"]:
         warnings.append(
-            f"{len(extrapolated)} of {len(result.devices)} lives are extrapolated, up to {max(extrapolated):.3g} times "
+            f"{len(extrapolated)} of {len(result.devices)} lives are extrapolated, up to {plain(max(extrapolated), 3)} times "
             "the time on test. Bounds take them as measured, and leave out the doubt in the path."
             + (" So far out, the choice of path rules the answer." if max(extrapolated) > _FAR else "")
         )
@@ -266,8 +285,12 @@ def _warnings(result: Degradation, shape: Shape) -> list[str]:
         differs = not 2 / 3 * own.median_life <= other.median_life <= 1.5 * own.median_life
         if differs and other.score < own.score + _AS_GOOD:
             verdict = "better" if other.score < own.score - _AS_GOOD else "about as well"
-            life = f"a median life of {other.median_life:.3g}" if other.median_life < math.inf else "no median life"
-            warnings.append(f"The {other.path} path fits {verdict}, and gives {life} against {own.median_life:.3g}.")
+            life = (
+                f"a median life of {plain(other.median_life, 3)}" if other.median_life < math.inf else "no median life"
+            )
+            warnings.append(
+                f"The {other.path} path fits {verdict}, and gives {life} against {plain(own.median_life, 3)}."
+            )
     if result.exponent and not shape.exponent and not 1.01 * EXPONENTS[0] < result.exponent < 0.99 * EXPONENTS[1]:
         warnings.append(f"The exponent {result.exponent:.2g} is at the end of its range: this is no power of time.")
     if _strays(result.devices):

@@ -21,6 +21,7 @@ FORMULAS = {
 }
 EXPONENTS = (0.02, 8.0)
 """The range in which a power of time is looked for."""
+_CHI_SQUARE_90 = 2.705543
 
 Curve = tuple[Array, Array]
 """Times, which rise, and the finite readings taken at them."""
@@ -132,20 +133,35 @@ def _line(kind: str, times: Array, values: Array, exponent: float) -> Path:
     return Path(kind, float(y.mean() - slope * x.mean()), slope, span, exponent)
 
 
-def _best_exponent(curves: Sequence[Curve]) -> float:
+def _cost(log_exponent: float, curves: Sequence[Curve]) -> float:
     """Each device keeps its own scatter, so that neither a large nor a noisy one decides for all."""
+    exponent = math.exp(log_exponent)
+    return sum(log_scatter(misfit(_line("power", *curve, exponent), *curve), curve[1]) for curve in curves)
+
+
+def _best_exponent(curves: Sequence[Curve]) -> float:
     from scipy.optimize import minimize_scalar
 
-    def cost(log_exponent: float) -> float:
-        return sum(
-            log_scatter(misfit(_line("power", times, values, math.exp(log_exponent)), times, values), values)
-            for times, values in curves
-        )
-
     grid = np.linspace(*np.log(EXPONENTS), 19)
-    best = int(np.argmin([cost(point) for point in grid]))
+    best = int(np.argmin([_cost(point, curves) for point in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    return math.exp(minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-9}).x)
+    return math.exp(minimize_scalar(_cost, args=(curves,), bounds=bounds, method="bounded", options={"xatol": 1e-9}).x)
+
+
+def exponent_bounds(curves: Sequence[Curve], exponent: float) -> tuple[float, float]:
+    """90 % likelihood-ratio bounds on the exponent that was fitted to all `curves`, for independent noise."""
+    from scipy.optimize import brentq
+
+    usable = [curve for curve in curves if _usable(Shape("power"), *curve)]
+    readings, best = sum(len(times) for times, _ in usable), math.log(exponent)
+    # Each device's own start, slope and scatter use up readings, which makes the plain likelihood too sure.
+    level = _cost(best, usable) + _CHI_SQUARE_90 * readings / max(readings - 4 * len(usable), 1)
+
+    def excess(log_exponent: float) -> float:
+        return _cost(log_exponent, usable) - level
+
+    low, high = (brentq(excess, best, end, xtol=1e-7) if excess(end) > 0 else end for end in np.log(EXPONENTS))
+    return math.exp(low), math.exp(high)
 
 
 def log_scatter(residuals: Array, values: Array) -> float:

@@ -100,6 +100,7 @@ def degradation(
     result: dict[str, Any] = {
         "path": paths.path,
         "exponent": paths.exponent,
+        "exponent_bounds": paths.exponent_bounds,
         "time_unit": watched.time_unit,
         "simulated": watched.simulated,
         "devices": [
@@ -140,14 +141,17 @@ def _require_distinct(sources: list[Path], out: Path | None) -> None:
 
 def _show_paths(paths: "Degradation", bases: dict[str, str], unit: str | None) -> None:
     from ...analysis.degradation.paths import FORMULAS
+    from ...analysis.planning.spans import plain
     from ...analysis.showing import show_bounds, show_time
 
     exponent = f", n = {paths.exponent:.4g}" if paths.exponent else ""
+    if paths.exponent_bounds:
+        exponent += " (90 % bounds {:.4g} to {:.4g})".format(*paths.exponent_bounds)
     print(f"\nPath: {paths.path}, {FORMULAS[paths.path]}{exponent}\n")
     rows = []
     for device in paths.devices[:_MOST_ROWS]:
         ends = device.lower, device.upper
-        basis = f"extrapolated {device.reach:.3g}-fold" if device.basis == "extrapolated" else device.basis
+        basis = f"extrapolated {plain(device.reach, 3)}-fold" if device.basis == "extrapolated" else device.basis
         rows.append(
             (
                 device.name,

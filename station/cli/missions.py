@@ -21,7 +21,7 @@ _MOST_STATES = 12
 @reads_files(*LIVES)
 def mission(
     profile: Annotated[
-        Path | None, typer.Argument(metavar="[PROFILE]", help="A mission file (.toml), or a table of states.")
+        Path | None, typer.Argument(metavar="PROFILE", help="A mission file (.toml), or a table of states.")
     ] = None,
     model: Laws = None,
     test: TestLevels = None,

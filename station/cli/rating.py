@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @reads_files(*LIVES)
 def rate(
-    sources: Annotated[list[Path] | None, typer.Argument(metavar="[SOURCE...]", help="Runs, or one table.")] = None,
+    sources: Annotated[list[Path] | None, typer.Argument(metavar="SOURCE...", help="Runs, or one table.")] = None,
     failures: Annotated[int | None, typer.Option(help="The parts that failed.")] = None,
     device_hours: Annotated[float | None, typer.Option(help="The hours on test, summed over all parts.")] = None,
     samples: Annotated[int | None, typer.Option(help="The parts on test, with --duration.")] = None,

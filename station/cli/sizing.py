@@ -15,7 +15,7 @@ _LENGTHS = (0.5, 0.75, 1, 1.5, 2, 3, 5)
 
 
 def size(
-    plan: Annotated[Path | None, typer.Argument(metavar="[PLAN]", help="A plan whose precision to simulate.")] = None,
+    plan: Annotated[Path | None, typer.Argument(metavar="PLAN", help="A plan whose precision to simulate.")] = None,
     defective: Annotated[str | None, typer.Option(metavar="SHARE", help="To show, such as 1% or 100ppm.")] = None,
     samples: Annotated[int | None, typer.Option(help="The parts on test.")] = None,
     failures: Annotated[int | None, typer.Option(help="The most that may fail; 0 unless given.")] = None,
@@ -26,7 +26,9 @@ def size(
     shape: Annotated[float | None, typer.Option(help="The known Weibull β, or σ for a lognormal.")] = None,
     acceleration: Annotated[float | None, typer.Option(help="Hours in the field for each hour of test.")] = None,
     readouts: Annotated[int | None, typer.Option(help="The number of readouts that destroy parts.")] = None,
-    destroy: Annotated[list[int] | None, typer.Option(help="Parts that one check takes at each readout.")] = None,
+    destroy: Annotated[
+        list[int] | None, typer.Option(metavar="PARTS", help="By one check at a readout; repeats.")
+    ] = None,
     keep: Annotated[int | None, typer.Option(help="Parts to be left after the last readout.")] = None,
     lots: Annotated[int | None, typer.Option(help="Lots or process corners, each tested alike.")] = None,
     scale: Annotated[str | None, typer.Option(metavar="TIME", help="The t63 or t50 to simulate.")] = None,

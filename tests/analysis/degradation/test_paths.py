@@ -50,6 +50,16 @@ def test_the_exponent_rules_the_answer(exponent, life):
     assert extrapolate(readings, Limit(change=0.1), f"power:1/{exponent}").upper == approx([life])
 
 
+def test_the_bounds_on_a_shared_exponent_hold_it_nine_times_in_ten():
+    random, times, held = np.random.default_rng(1), TIMES[::4], []
+    for _ in range(150):
+        noisy = {name: (times, CURVES["power"](times, t) + random.normal(0, 0.03, 11)) for name, t in LIVES.items()}
+        found = extrapolate(noisy, Limit(above=6), "power")
+        held.append(found.exponent_bounds[0] < 0.25 < found.exponent_bounds[1])
+    assert np.mean(held) == approx(0.9, abs=0.06)
+    assert "the median life runs from" in found.warnings[-1]
+
+
 def test_an_error_in_the_first_reading_does_not_bend_the_exponent():
     readings = drifts("power")
     for _, values in readings.values():
