@@ -263,8 +263,8 @@ def _warnings(result: Degradation, shape: Shape) -> list[str]:
     warnings = []
     if extrapolated := [device.reach for device in result.devices if device.basis == "extrapolated"]:
         warnings.append(
-            f"{len(extrapolated)} of {len(result.devices)} lives are extrapolated, up to {plain(max(extrapolated), 3)} times "
-            "the time on test. Bounds take them as measured, and leave out the doubt in the path."
+            f"{len(extrapolated)} of {len(result.devices)} lives are extrapolated, up to {plain(max(extrapolated), 3)} "
+            "times the time on test. Bounds take them as measured, and leave out the doubt in the path."
             + (" So far out, the choice of path rules the answer." if max(extrapolated) > _FAR else "")
         )
     explanations: dict[Basis, str] = {
