@@ -1,0 +1,186 @@
+"""The first page: the runs that this user has had, and the ways to begin another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QPushButton, QScrollArea, QWidget
+
+from ...config.errors import InputError
+from ...config.starters import list_examples, write_example
+from ..record.folder import known_runs
+from ..record.run import open_run
+from ..record.schema import ENDED_STATES, HDF5, JOURNAL
+from .background import Lane
+from .dialogs import Field, ask, choose_file, choose_folder, tell, unused
+from .memory import Memory
+from .prepare.page import TOML_FILES
+from .watch.headline import STATE_TONES, clock_time, show_span, stress_now
+from .widgets import STRETCH, Label, Panel, ShortLabel, button, column, framed, row
+
+_LOOK_EVERY = 3000
+_MOST_RUNS = 30
+
+
+@dataclass(frozen=True)
+class Listing:
+    path: Path
+    name: str
+    state: str
+    facts: str
+    simulated: bool = False
+
+
+def list_runs(paths: Sequence[Path]) -> list[Listing]:
+    """Those that need a person come first, then those under way; a run that is gone is left out."""
+    found = []
+    for path in [path for path in dict.fromkeys(paths) if path.exists()][:_MOST_RUNS]:
+        try:
+            with open_run(path) as run:
+                info, progress, devices = run.info, run.progress(), run.devices()
+        except InputError as error:
+            found.append(("", Listing(path, path.name, "unreadable", str(error))))
+            continue
+        failed, stress = sum(d.state == "failed" for d in devices), max(stress_now(d, progress) for d in devices)
+        facts = f"{failed} of {len(devices)} failed  ·  {show_span(stress)} of stress  ·  started {clock_time(info):%d %b %Y, %H:%M}"
+        found.append((info.start_time, Listing(path, info.name, progress.state, facts, info.simulated)))
+    listings = [listing for _, listing in sorted(found, key=lambda entry: entry[0], reverse=True)]
+    return sorted(listings, key=lambda run: (run.state != "interrupted", run.state in (*ENDED_STATES, "unreadable")))
+
+
+class _RunCard(QWidget):
+    def __init__(self, home: "HomePage", path: Path) -> None:
+        super().__init__()
+        self.state, self.name, self.facts = Label(look="badge"), ShortLabel(look="strong"), ShortLabel()
+        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.state.setFixedSize(self.fontMetrics().horizontalAdvance("INTERRUPTED") + 22, 26)
+        self.simulated = Label("SIMULATED", "tag")
+        self.resume = button("Resume…", lambda: home.resume_wanted.emit(path), "primary")
+        self.open = button("Open", lambda: home.run_wanted.emit(path))
+        title = row(self.name, self.simulated, STRETCH, gap=8)
+        texts = column(title, self.facts, ShortLabel(str(path), "help"), gap=2)
+        line = row(self.state, 6, texts, self.resume, self.open, margins=(7, 8, 7, 8))
+        line.setStretch(2, 1)
+        self.setLayout(column(framed(line, "line")))
+
+    def show_run(self, run: Listing) -> None:
+        self.state.say(run.state.upper(), STATE_TONES.get(run.state, ""))
+        self.name.setText(run.name)
+        self.facts.setText(run.facts)
+        self.simulated.setVisible(run.simulated)
+        self.resume.setVisible(run.state in ("interrupted", "paused"))
+
+
+class HomePage(QWidget):
+    run_wanted = Signal(Path)
+    resume_wanted = Signal(Path)
+    setup_wanted = Signal(Path, Path)
+    listed = Signal()
+
+    def __init__(self, memory: Memory) -> None:
+        super().__init__()
+        self.runs: list[Listing] = []
+        self.cards: dict[Path, _RunCard] = {}
+        self.examples: dict[str, QPushButton] = {}
+        self._memory = memory
+        self._lane = Lane(self, lambda problem: self._empty.say_or_hide(problem, "bad"))
+        self._empty = Label(look="muted", wrap=True)
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._empty.setMinimumHeight(240)
+        self._list = column(self._empty, STRETCH, gap=0)
+        runs, new = Panel("Runs"), Panel("A new test")
+        runs.head.addStretch(1)
+        runs.head.addWidget(button("Open a run's folder…", self.choose_run, about="Ctrl+O"))
+        runs.head.addWidget(button("Open a run.h5…", self.choose_file, about="Ctrl+Shift+O"))
+        runs.body.addWidget(_scrolling(framed(self._list, "sheet")))
+        new.head.addStretch(1)
+        new.head.addWidget(button("Open a plan…", self.choose_plan, about="Ctrl+N"))
+        lines = [Label("Start from the example that is most like your test, and change it in forms.", "muted", True)]
+        lines[0].setContentsMargins(7, 2, 7, 6)
+        new.body.addWidget(_scrolling(framed(column(*lines, *self._example_lines(), STRETCH, gap=0), "sheet")))
+        layout = row(runs, new, gap=8, margins=(8, 8, 8, 0))
+        layout.setStretch(0, 3)
+        layout.setStretch(1, 2)
+        self.setLayout(layout)
+        self._timer = QTimer(self, interval=_LOOK_EVERY)
+        self._timer.timeout.connect(lambda: self.isVisible() and self.look())
+        self._timer.start()
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    def look(self) -> None:
+        recent = self._memory.recent_runs()
+        self._lane.request(lambda: list_runs([*known_runs(), *recent]), self._show_runs)
+
+    def choose_run(self) -> None:
+        if folder := choose_folder(self, "Open a run's folder", self._last_folder()):
+            self.run_wanted.emit(folder)
+
+    def choose_file(self) -> None:
+        if file := choose_file(self, "Open a finished run", self._last_folder(), "Runs (*.h5 *.hdf5)"):
+            self.run_wanted.emit(file.parent if file.name == HDF5 and (file.parent / JOURNAL).exists() else file)
+
+    def choose_plan(self) -> None:
+        if plan := choose_file(self, "Open a plan", self._last_folder(), TOML_FILES):
+            beside = plan.with_name("bench.toml")
+            if bench := beside if beside.exists() else choose_file(self, "Open its bench", plan.parent, TOML_FILES):
+                self.setup_wanted.emit(plan, bench)
+
+    def shut(self) -> None:
+        self._timer.stop()
+        self._lane.close()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.look()
+
+    def _last_folder(self) -> Path:
+        return next((run.path.parent for run in self.runs), Path.cwd())
+
+    def _example_lines(self) -> list[QWidget]:
+        lines: list[QWidget] = []
+        for name, about in list_examples().items():
+            self.examples[name] = button("Use…", lambda name=name: self._use_example(name))  # type: ignore[misc]
+            self.examples[name].setAccessibleName(f"Use the example {name}")
+            texts = column(Label(name, "strong"), Label(about.replace("`", ""), "muted", wrap=True), gap=1)
+            line = row(texts, self.examples[name], gap=12, margins=(7, 7, 7, 7))
+            line.setStretch(0, 1)
+            lines.append(framed(line, "line"))
+        return lines
+
+    def _use_example(self, name: str) -> None:
+        def copy(text: str) -> None:
+            try:
+                folder = Path(text).expanduser().absolute()
+                write_example(name, folder)
+            except (InputError, RuntimeError) as error:
+                return tell(self, "The example was not copied", str(error))
+            self._memory.set("tests", str(folder.parent))
+            return self.setup_wanted.emit(folder / "plan.toml", folder / "bench.toml")
+
+        folder = unused(Path(self._memory.get("tests", str(Path.home() / "wearout"))) / name)
+        text = "Its plan and bench are copied to a folder of your own, where the runs go too."
+        ask(self, f"A new test from “{name}”", text, "Create", copy, Field("Folder", str(folder)))
+
+    def _show_runs(self, runs: list[Listing]) -> None:
+        self.runs = runs
+        for path in self.cards.keys() - {run.path for run in runs}:
+            self.cards.pop(path).deleteLater()
+        for position, run in enumerate(runs):
+            card = self.cards[run.path] = self.cards.get(run.path) or _RunCard(self, run.path)
+            if self._list.indexOf(card) != position:
+                self._list.insertWidget(position, card)
+            card.show_run(run)
+        advice = "No runs yet.\nChoose an example on the right and rehearse it: that needs no instrument."
+        self._empty.say_or_hide("" if runs else advice)
+        self.listed.emit()
+
+
+def _scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content)
+    return area

@@ -1,0 +1,292 @@
+"""The set-up page: a plan and a bench in forms, and the way from there to a run."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QMenu, QPlainTextEdit, QScrollArea, QStackedWidget, QWidget
+
+from ....analysis.laws import LAWS
+from ....analysis.stresses import KINDS
+from ....config.bench import Bench
+from ....config.errors import InputError, KeyPath
+from ....config.plan import Plan
+from ....config.starters import EXAMPLES
+from ...record.schema import HDF5, JOURNAL
+from ..background import Commands, Reply
+from ..dialogs import Dialog, ask, choose_file, choose_new_file, tell, unused
+from ..widgets import STRETCH, Label, Panel, ShortLabel, button, column, row, splitter, toggle
+from .checking import CheckPanel
+from .confirming import Confirmation, grid_of
+from .draft import Draft
+from .form import Form
+from .outline import Outline
+
+TOML_FILES = "Plans and benches (*.toml)"
+
+
+class SetupPage(QWidget):
+    run_started = Signal(Path)
+
+    def __init__(self, plan: Path, bench: Path, commands: Commands) -> None:
+        drafts = [Draft(plan, Plan), Draft(bench, Bench)]
+        super().__init__()
+        self.drafts, self._commands = drafts, commands
+        self.form: Form | None = None
+        self.outline, self.check = Outline(), CheckPanel(commands)
+        self._models: list[str] = []
+        self._scroll, self.text = QScrollArea(widgetResizable=True), QPlainTextEdit()
+        self.text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.text.setAccessibleName("The file's text")
+        self._views = QStackedWidget()
+        self._views.addWidget(self._scroll)
+        self._views.addWidget(self.text)
+        self.as_text = toggle("Text", self._show_place, "Edit the file itself")
+        self.undo = button("Undo", self._undo, "tool", "Take back the last change to this file")
+        self._file, self._editor, tree = ShortLabel(look="help"), Panel("Plan"), Panel("Contents")
+        self._editor.head.addWidget(self._file, 1)
+        self._editor.head.addWidget(self.undo)
+        self._editor.head.addWidget(self.as_text)
+        self._editor.body.addWidget(self._views)
+        tree.body.addWidget(self.outline)
+        self.save_button = button("Save", self.save, about="Save the plan and the bench (Ctrl+S)")
+        self.steps = {
+            "test": button("Test connections", self.test_connections, about="Identify each instrument; change nothing"),
+            "rehearse": button("Rehearse", self.rehearse, about="Run it on simulated instruments, in virtual time"),
+            "start": button("Start…", self.start, "primary", "Show a summary to confirm, and then start the test"),
+        }
+        self._state = Label(look="muted")
+        tools = row(self._files_button(), self.save_button, 6, self._state, STRETCH, *self.steps.values())
+        panes = splitter("setup", False, {tree: 230, self._editor: 800, self.check: 300})
+        self.setLayout(column(tools, panes, gap=8, margins=(8, 8, 8, 0)))
+        self._is_busy = False
+        self.outline.chosen.connect(self._show_place)
+        self.check.checked.connect(self._show_faults)
+        self.check.fault_chosen.connect(self.go_to)
+        self.text.textChanged.connect(self._typed)
+        self.go_to(self.drafts[0], ())
+        self._edited()
+        commands.start("", ["models", "--json"], self._take_models)
+
+    @property
+    def modified(self) -> bool:
+        return any(draft.modified for draft in self.drafts)
+
+    def go_to(self, draft: Draft, path: KeyPath) -> None:
+        """Shows the form that holds a key, with the cursor in its field."""
+        self.outline.rebuild(self.drafts, (draft, path))
+        self._show_place()
+        key = path[len(self.outline.place[1]) :][:1]
+        if self.form and key and (editor := self.form.editors.get(str(key[0]))):
+            editor.setFocus()
+            QTimer.singleShot(0, editor, partial(self._scroll.ensureWidgetVisible, editor))
+
+    def save(self, then: Callable[[], object] = lambda: None) -> None:
+        """Afterwards the files on disk are what the forms show."""
+        if changed := [draft for draft in self.drafts if draft.changed_on_disk()]:
+            text = f"{changed[0].path} was changed by another program. Saving replaces it with what the forms show."
+            ask(self, "Replace the file?", text, "Replace", partial(self._write, then))
+        else:
+            self._write(then)
+
+    def test_connections(self) -> None:
+        def show(reply: Reply) -> None:
+            if not reply.ok:
+                return tell(self, "The connections are not in order", reply.problem)
+            found = reply.json()["instruments"]
+            dialog = Dialog(self, "Every instrument answers")
+            headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware")
+            rows = [[name, *(str(fact or "") for fact in facts.values())] for name, facts in found.items()]
+            dialog.body.addWidget(grid_of(headings, rows, 14))
+            dialog.buttons.addWidget(button("Close", dialog.accept, "primary"))
+            dialog.setMinimumWidth(700)
+            return dialog.present()
+
+        self._when_checked(lambda _: self._command("Identifying the instruments", "check", show, "--connect", "--json"))
+
+    def rehearse(self) -> None:
+        self._when_checked(lambda _: self._run(unused(self.drafts[0].path.parent / "rehearsal"), "--simulate"))
+
+    def start(self) -> None:
+        def confirm(forecast: dict[str, Any]) -> None:
+            texts = [draft.text for draft in self.drafts]
+
+            def confirmed(folder: Path) -> None:
+                if texts != [d.text for d in self.drafts] or any(d.changed_on_disk() for d in self.drafts):
+                    tell(self, "Nothing was started", "The plan or the bench has changed since that summary was made.")
+                else:
+                    self._run(folder)
+
+            Confirmation(self, self.drafts[0], self.drafts[1], forecast, confirmed).present()
+
+        self._when_checked(confirm)
+
+    def restyle(self) -> None:
+        self._show_faults()
+
+    def _files_button(self) -> QWidget:
+        files = button("Files", lambda: None)
+        menu = QMenu(files)
+        for number, draft in enumerate(self.drafts):
+            menu.addAction(f"Open another {draft.kind.__name__.lower()}…", partial(self._open_another, number))
+        for number, draft in enumerate(self.drafts):
+            menu.addAction(f"Save the {draft.kind.__name__.lower()} as…", partial(self._save_as, number))
+        files.setMenu(menu)
+        files.setProperty("opens", "menu")
+        return files
+
+    def _open_another(self, number: int) -> None:
+        old = self.drafts[number]
+
+        def choose() -> None:
+            if path := choose_file(self, f"Open a {old.kind.__name__.lower()}", old.path.parent, TOML_FILES):
+                try:
+                    self.drafts[number] = Draft(path, old.kind)
+                except InputError as error:
+                    return tell(self, "It cannot be opened", str(error))
+                self.check.check_soon(self.drafts)
+                self.go_to(self.drafts[number], ())
+                self._edited()
+            return None
+
+        if old.modified:
+            ask(self, "Discard the changes?", f"{old.path} has changes that are not saved.", "Discard", choose)
+        else:
+            choose()
+
+    def _save_as(self, number: int) -> bool:
+        draft = self.drafts[number]
+        start = Path.cwd() / draft.path.name if _is_kept(draft.path) else draft.path
+        path = choose_new_file(self, f"Save the {draft.kind.__name__.lower()} as", start, TOML_FILES)
+        try:
+            if path and (_is_kept(path) or path == self.drafts[1 - number].path):
+                raise InputError(f"{path} is the other file, or belongs to a run or an example. Choose another place.")
+            if path:
+                draft.save(path)
+        except InputError as error:
+            tell(self, "It was not saved", str(error))
+            return False
+        self._edited()
+        return path is not None
+
+    def _write(self, then: Callable[[], object]) -> None:
+        try:
+            for number, draft in enumerate(self.drafts):
+                if not _is_kept(draft.path):
+                    draft.save()
+                elif not self._save_as(number):
+                    return
+        except InputError as error:
+            tell(self, "It was not saved", str(error))
+            return
+        self._show_state()
+        then()
+
+    def _when_checked(self, then: Callable[[dict[str, Any]], object]) -> None:
+        def checked(reply: Reply) -> None:
+            if self.check.take(reply, [draft.path for draft in self.drafts]):
+                then(reply.json())
+            else:
+                self.go_to(*next((draft, faults[0].path) for draft, faults in self.check.faults.items() if faults))
+
+        if not self._is_busy:
+            self.save(lambda: self._command("Checking the plan", "check", checked, "--json"))
+
+    def _command(self, activity: str, name: str, on_reply: Callable[[Reply], object], *options: object) -> None:
+        def answered(reply: Reply) -> None:
+            self._is_busy = False
+            self._show_state()
+            on_reply(reply)
+
+        self._is_busy = True
+        self._show_state()
+        self._commands.start(activity, [name, self.drafts[0].path, "--bench", self.drafts[1].path, *options], answered)
+
+    def _run(self, folder: Path, *options: str) -> None:
+        def answered(reply: Reply) -> None:
+            if (folder / JOURNAL).exists():
+                self.run_started.emit(folder)
+            if not reply.ok:
+                tell(self, "The test did not start", reply.problem)
+
+        self._command(f"Starting the {'rehearsal' if options else 'test'}", "run", answered, "--out", folder, "--detach", *options)
+
+    def _take_models(self, reply: Reply) -> None:
+        self._models = [entry["model"] for entry in reply.json() or ()]
+
+    def _suggest(self, path: KeyPath) -> Sequence[str]:
+        bench = self.drafts[1]
+        if path[0] == "analysis":
+            stresses = [kind.quantity for kind in KINDS]
+            return {("model",): stresses, ("use",): stresses, ("model", "*"): list(LAWS)}.get(path[1:], ())  # type: ignore[arg-type]
+        if path[0] == "instruments":
+            return self._models if path[2:] == ("model",) else ()
+        table = bench.get(("fixtures",)) if path[-1] == "fixture" else None
+        if path[0] != "cells" and path[-1] in ("chamber", "instrument", "switch", "scanner", "meter", "supply"):
+            table = bench.get(("instruments",))
+        return list(table) if isinstance(table, dict) else ()
+
+    def _show_place(self) -> None:
+        draft, _ = place = self.outline.place
+        self.form = None
+        if self.as_text.isChecked() or draft.data is None:
+            self.as_text.setChecked(True)
+            if self.text.toPlainText() != draft.text:
+                self.text.blockSignals(True)
+                self.text.setPlainText(draft.text)
+                self.text.blockSignals(False)
+        else:
+            self.form = Form(draft, self.outline.nodes[place], self._suggest)
+            self.form.setObjectName("form")
+            self.form.edited.connect(self._edited)
+            self.form.go_to.connect(partial(self.go_to, draft))
+            if old := self._scroll.takeWidget():
+                # It may be the sender of the signal that led here.
+                old.setParent(self)
+                old.hide()
+                old.deleteLater()
+            self._scroll.setWidget(self.form)
+        self._views.setCurrentIndex(int(self.form is None))
+        self._show_state()
+        self._show_faults()
+
+    def _typed(self) -> None:
+        self.outline.place[0].set_text(self.text.toPlainText(), "text")
+        self._edited()
+
+    def _undo(self) -> None:
+        self.outline.place[0].undo()
+        self.go_to(*self.outline.place)
+        self._edited()
+
+    def _edited(self) -> None:
+        self.check.check_soon(self.drafts)
+        self._show_state()
+
+    def _show_state(self) -> None:
+        draft = self.outline.place[0]
+        self._editor.title.setText(draft.kind.__name__.upper())
+        self._file.setText(str(draft.path))
+        self._state.setText("Not saved yet" if self.modified else "Saved")
+        self.save_button.setEnabled(self.modified)
+        self.undo.setEnabled(draft.can_undo)
+        for step in self.steps.values():
+            step.setEnabled(not self._is_busy)
+
+    def _show_faults(self) -> None:
+        if self.sender() is self.check:
+            self.outline.rebuild(self.drafts)
+        self.outline.mark(self.check.faults)
+        if form := self.form:
+            here, faults = (form.draft, form.node.path), self.check.faults.get(form.draft, ())
+            form.show_faults([fault for fault in faults if self.outline.home_of(form.draft, fault.path) == here])
+
+
+def _is_kept(path: Path) -> bool:
+    """A run's copies of its plan and bench are part of its record, and the examples are part of the program."""
+    folder = path.resolve().parent
+    return (folder / JOURNAL).exists() or (folder / HDF5).exists() or folder.is_relative_to(EXAMPLES.resolve())

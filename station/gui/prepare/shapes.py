@@ -1,0 +1,247 @@
+"""What each field of the plan and bench models needs from a form, worked out from its type alone."""
+
+import csv
+import io
+import json
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from ....config.errors import KeyPath
+from ....config.fields import Measured, expand_names
+from ....config.units import Quantity, format_quantity
+
+Kind = Literal["text", "number", "switch", "choice", "date", "list", "toml", "pairs", "section", "sections", "named"]
+"""`pairs` maps names to values and `named` names to sections. `toml` takes whatever no other kind fits."""
+NESTED = ("section", "sections", "named")
+_TYPED = ("text", "number", "switch", "choice", "date")
+_SPELT = {"nplc": "NPLC", "visa": "VISA", "tcr": "TCR", "t63": "t63", "t50": "t50", "urls": "URLs"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    kind: Kind
+    units: tuple[str, ...] = ()
+    choices: tuple[Any, ...] = ()
+    item: "Shape | None" = None
+    models: Mapping[str, type[BaseModel]] = field(default_factory=dict)
+    """Of a section: the one model, or several by the value of the key `tag`."""
+    tag: str = ""
+    takes_range: bool = False
+    optional: bool = False
+
+    def model_for(self, table: object) -> type[BaseModel]:
+        given = table if isinstance(table, dict) else {}
+        models = list(self.models.values())
+        if self.tag:
+            return self.models.get(str(given.get(self.tag)), models[0])
+        return max(models, key=lambda model: len(given.keys() & {entry.key for entry in entries_of(model)}))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One key of a table."""
+
+    key: str
+    shape: Shape
+    about: str
+    required: bool
+    default: Any
+
+
+@cache
+def entries_of(model: type[BaseModel]) -> tuple[Entry, ...]:
+    entries = []
+    for name, info in model.model_fields.items():
+        shape = shape_of(info.annotation, info)
+        about = info.description or (about_of(shape.model_for({})) if shape.kind == "section" and not shape.tag else "")
+        default = None if info.is_required() else info.get_default(call_default_factory=True)
+        entries.append(Entry(info.alias or name, shape, _plain(about), info.is_required(), default))
+    return tuple(entries)
+
+
+def about_of(model: type[BaseModel]) -> str:
+    return _plain(model.__doc__ or "")
+
+
+def _plain(docstring: str) -> str:
+    return " ".join(docstring.replace("`", "").split())
+
+
+def title_of(key: str) -> str:
+    return _SPELT.get(key, key.replace("_", " ").capitalize())
+
+
+def shape_of(annotation: Any, *marks: Any) -> Shape:
+    """`marks` is what `Annotated` or `Field` adds to the type."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return shape_of(arguments[0], *arguments[1:], *marks)
+    marks += tuple(inner for mark in marks if isinstance(mark, FieldInfo) for inner in mark.metadata)
+    if measured := next((mark for mark in marks if isinstance(mark, Measured)), None):
+        return Shape("text", units=measured.bases)
+    if origin in (Union, UnionType):
+        members = [shape_of(member, *marks) for member in arguments if member is not NoneType]
+        tags = [m.discriminator for m in marks if isinstance(m, FieldInfo) and isinstance(m.discriminator, str)]
+        return replace(_either(members, tags[0] if tags else ""), optional=NoneType in arguments)
+    if origin is Literal:
+        return Shape("choice", choices=arguments)
+    if origin is dict or origin in (list, frozenset, set) or (origin is tuple and arguments[-1] is ...):
+        item = shape_of(arguments[origin is dict])
+        if item.kind == "section":
+            return Shape("named" if origin is dict else "sections", item=item)
+        if origin is dict:
+            return Shape("pairs", item=item if item.kind in (*_TYPED, "list") else Shape("toml"))
+        takes_range = any(getattr(mark, "func", None) is expand_names for mark in marks)
+        return Shape("list", item=item, takes_range=takes_range) if item.kind in _TYPED else Shape("toml")
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return Shape("section", models={annotation.__name__: annotation})
+    kinds: dict[Any, Kind] = {str: "text", int: "number", float: "number", bool: "switch", date: "date", time: "date"}
+    return Shape(kinds.get(annotation, "toml"))
+
+
+def _either(members: list[Shape], tag: str) -> Shape:
+    kinds = {member.kind for member in members}
+    if len(members) == 1:
+        return members[0]
+    if kinds == {"section"}:
+        models = {name: model for member in members for name, model in member.models.items()}
+        if tag:
+            models = {str(v): m for m in models.values() for v in get_args(m.model_fields[tag].annotation)}
+        return Shape("section", models=models, tag=tag)
+    if kinds <= {"text", "number", "choice"}:
+        # A number that does not parse is kept as text, so that kind covers the others.
+        kind: Kind = "number" if "number" in kinds else "text" if "text" in kinds else "choice"
+        return Shape(kind, sum((m.units for m in members), ()), sum((m.choices for m in members), ()))
+    return Shape("toml")
+
+
+def as_text(shape: Shape, value: Any) -> str:
+    """A value of the file as a form shows it. Nothing is shown as nothing."""
+    if value is None:
+        return ""
+    if shape.kind == "list" and isinstance(value, list | tuple) and shape.item:
+        texts = [as_text(shape.item, entry) for entry in value]
+        return ", ".join(map(_quoted, texts)) or "[]"
+    if shape.kind == "list" and isinstance(value, str):
+        return _quoted(value)
+    if shape.kind == "toml" or isinstance(value, list | dict):
+        return as_toml(value)
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def _quoted(text: str) -> str:
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[,"]|^\s|^$|^\[\]$', text) else text
+
+
+def as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = [key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else as_toml(key) for key in value]
+        pairs = ", ".join(f"{key} = {as_toml(entry)}" for key, entry in zip(keys, value.values(), strict=True))
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return value.isoformat() if isinstance(value, date | time | datetime) else repr(value)
+
+
+def from_text(shape: Shape, typed: str) -> Any:
+    """What to put in the file, or None for nothing. What does not parse goes in as text, for the model to refuse."""
+    text = typed.strip()
+    if not text:
+        return None
+    if shape.kind == "list" and shape.item:
+        if text == "[]":
+            return []
+        # A column pasted from a spreadsheet comes as lines, and a row with tabs.
+        rows = csv.reader(io.StringIO(text.replace("\t", ","), newline=None), skipinitialspace=True)
+        values = [value for cells in rows for cell in cells if (value := from_text(shape.item, cell)) is not None]
+        return values[0] if shape.takes_range and len(values) == 1 and ".." in values[0] else values
+    if shape.kind == "switch":
+        return {"yes": True, "no": False}.get(text, text)
+    if shape.kind in ("text", "choice"):
+        return next((choice for choice in shape.choices if as_text(shape, choice) == text), text)
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return _loose_number(text) if shape.kind == "number" else text
+    return text if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _loose_number(text: str) -> float | str:
+    """As people type them, and TOML does not: `.5`, `007`, `0,5`. `1,000` could be either, and stays text."""
+    if re.fullmatch(r"[0-9]{1,15}", text):
+        return int(text)
+    if re.fullmatch(r"[+-]?([0-9]{1,15}[.,][0-9]*|[.,][0-9]+)", text) and not re.search(r",[0-9]{3}$", text):
+        return float(text.replace(",", "."))
+    return text
+
+
+def default_text(shape: Shape, default: Any) -> str:
+    if isinstance(default, Quantity):
+        return str(default)
+    if isinstance(default, int | float) and shape.units:
+        return format_quantity(default, shape.units[0], 6)
+    if isinstance(default, tuple | list) and shape.item:
+        return ", ".join(default_text(shape.item, entry) for entry in default)
+    return as_text(shape, default) if isinstance(default, str | int | float) else ""
+
+
+def summary_of(value: Any) -> str:
+    """A table or a list in one line."""
+    if isinstance(value, dict):
+        parts = {
+            key.replace("_", " "): f"({summary_of(entry)})" if isinstance(entry, dict) else summary_of(entry)
+            for key, entry in value.items()
+        }
+        return ",  ".join(f"{key} {text}" for key, text in parts.items())
+    if isinstance(value, list):
+        mark = "; " if any(isinstance(entry, dict) for entry in value) else ", "
+        return mark.join(map(summary_of, value[:8])) + f" … ({len(value)} in all)" * (len(value) > 8)
+    return as_text(Shape("text"), value)
+
+
+@dataclass(frozen=True)
+class Node:
+    """A place in a file that has a form of its own."""
+
+    path: KeyPath
+    title: str
+    shape: Shape
+    about: str = ""
+    is_item: bool = False
+    """One of a list, or one under a name of the user's choice."""
+
+    def children(self, value: Any) -> list["Node"]:
+        shape = self.shape
+        if shape.kind == "section":
+            given = value if isinstance(value, dict) else {}
+            entries = entries_of(shape.model_for(given))
+            return [Node((*self.path, e.key), title_of(e.key), e.shape, e.about) for e in entries if e.shape.kind in NESTED]
+        assert shape.item
+        titles: dict[Any, str] = {}
+        if shape.kind == "named" and isinstance(value, dict):
+            titles = {key: key for key in value}
+        elif shape.kind == "sections" and isinstance(value, list):
+            names = [item.get("name") if isinstance(item, dict) else None for item in value]
+            titles = {n: str(name or f"{self.noun.capitalize()} {n + 1}") for n, name in enumerate(names)}
+        return [Node((*self.path, key), title, shape.item, is_item=True) for key, title in titles.items()]
+
+    @property
+    def noun(self) -> str:
+        """What one of its items is called."""
+        return str(self.path[-1]).replace("_", " ").removesuffix("s")
+
+
+def root_of(model: type[BaseModel]) -> Node:
+    return Node((), model.__name__, shape_of(model), about_of(model))

@@ -1,0 +1,76 @@
+"""The top of the page: how the run stands, readable from across the room."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
+
+from ...record.schema import ENDED_STATES
+from ..widgets import STRETCH, Label, ShortLabel, column, row
+from .follower import Snapshot
+from .headline import Headline, clock_time, show_span
+
+_MOST_ALARMS = 3
+
+
+class Figure(QWidget):
+    def __init__(self, widest: str) -> None:
+        super().__init__()
+        self.caption, self.value = Label(look="caption"), Label(look="figure")
+        self.setLayout(column(self.caption, self.value, gap=0))
+        self.value.ensurePolished()
+        self.value.setMinimumWidth(self.value.fontMetrics().horizontalAdvance(widest))
+
+    def say(self, caption: str, value: str, tone: str = "") -> None:
+        self.caption.setText(caption.upper())
+        self.value.say(value, tone)
+
+
+class Banner(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.state, self.simulated = Label(look="state"), Label("SIMULATED", "tag")
+        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.state.setMinimumWidth(128)
+        self.name, self.origin = ShortLabel(look="title"), ShortLabel(look="muted")
+        self.stress, self.left, self.newest = Figure("8,888 min"), Figure("8,888 min"), Figure("888 min ago")
+        self.failed, self.on_test = Figure("888 of 888"), Figure("88888")
+        self.bar = QProgressBar(maximum=1000, textVisible=False)
+        self.alarms = [Label(look="strip", wrap=True) for _ in range(_MOST_ALARMS)]
+        titles = column(row(self.name, self.simulated, STRETCH, gap=10), self.origin, gap=3)
+        figures = row(self.state, titles, self.failed, self.on_test, self.stress, self.left, self.newest, gap=18)
+        figures.setStretch(1, 1)
+        card = QFrame()
+        card.setProperty("look", "panel")
+        card.setLayout(column(figures, self.bar, gap=7, margins=(10, 9, 12, 8)))
+        self.setLayout(column(card, *self.alarms, gap=4))
+
+    def show_run(self, run: Snapshot, headline: Headline, problem: str = "") -> None:
+        """`problem` is why the run could not be read just now."""
+        info, progress, counts = run.info, run.progress, headline.counts
+        self.state.say(*(("UNKNOWN", "bad") if problem else (headline.state.upper(), headline.tone)))
+        self.name.setText(info.name)
+        self.simulated.setVisible(info.simulated)
+        facts = [f"Started {clock_time(info):%a %d %b %Y, %H:%M}", info.lot and f"lot {info.lot}", info.operator]
+        self.origin.setText("  ·  ".join(fact for fact in (*facts, run.path.resolve().name) if fact))
+        tested = len(run.devices) - counts["excluded"]
+        excluded = f", {counts['excluded']} excluded" * bool(counts["excluded"])
+        self.failed.say(f"Failed{excluded}", f"{counts['failed']} of {tested}", "bad" * bool(counts["failed"]))
+        self.stress.say("Stress time", show_span(headline.stress_s))
+        if progress.state in ENDED_STATES:
+            self.on_test.say("Survived", str(counts["survived"]))
+            self.left.say("Readings", f"{sum(device.readings for device in run.devices):,}")
+            if "rehearsal" in progress.memory:
+                self.newest.say("Virtual time", show_span(progress.time_s))
+            else:
+                self.newest.say("Ended", f"{clock_time(info, progress.time_s):%d %b, %H:%M}")
+        else:
+            age = headline.newest_age_s
+            self.on_test.say("On test", str(counts["stressing"] + counts["waiting"]))
+            self.left.say("Left, at most", show_span(headline.left_s or 0))
+            ago = "–" if age is None else f"{show_span(age)} ago"
+            self.newest.say("Newest reading", ago, "bad" * (headline.tone == "bad"))
+        left = headline.left_s
+        self.bar.setVisible(left is not None)
+        self.bar.setValue(round(1000 * headline.stress_s / max(headline.stress_s + (left or 0), 1e-9)))
+        alarms = [("bad", f"What is shown is out of date. {problem}")] if problem else headline.alarms
+        for label, (tone, text) in zip(self.alarms, [*alarms, *[("", "")] * _MOST_ALARMS], strict=False):
+            label.say_or_hide(text, tone)

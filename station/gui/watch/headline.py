@@ -1,0 +1,164 @@
+"""What a run's state means to a person: the words and figures of the banner."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ...record.schema import ENDED_STATES, LIVE_STATES, CellRecord, DeviceRecord, Event, Progress, RunInfo
+from ..charts.envelope import TIME
+from ..charts.scales import show
+from .follower import Snapshot
+
+SILENT_FOR = 10.0
+"""A runner writes its progress every second. After so many without, it counts as hung."""
+STATE_TONES = {"starting": "accent", "running": "good", "paused": "warning", "interrupted": "bad", "tripped": "bad"}
+_SURE_AFTER = 3.0
+_STRESS_UNITS = {"v": "V", "a": "A", "c": "degC", "k": "K", "pct": "%RH", "day": "a day"}
+
+
+@dataclass(frozen=True)
+class Headline:
+    state: str
+    tone: str
+    stress_s: float
+    left_s: float | None
+    """At most: it ends sooner if every device fails."""
+    newest_age_s: float | None
+    counts: Counter[str]
+    alarms: list[tuple[str, str]]
+    """Each with its tone, the worst first."""
+
+
+class Pulse:
+    """How long ago the runner last wrote. Once it has been seen to, the wall clock no longer matters."""
+
+    def __init__(self) -> None:
+        self._written: float | None = None
+        self._seen_at = self._before_that = 0.0
+
+    def silence(self, info: RunInfo, progress: Progress) -> float:
+        now = time.monotonic()
+        if progress.time_s != self._written:
+            by_the_wall = time.time() - datetime.fromisoformat(info.start_time).timestamp() - progress.time_s
+            self._before_that = max(0.0, by_the_wall) if self._written is None else 0.0
+            self._written, self._seen_at = progress.time_s, now
+        watched = now - self._seen_at
+        is_sure = watched > _SURE_AFTER or progress.state not in LIVE_STATES
+        return watched + self._before_that * is_sure
+
+
+def is_on_test(device: DeviceRecord) -> bool:
+    return device.state in ("waiting", "stressing") or (device.state == "failed" and device.on)
+
+
+def stress_now(device: DeviceRecord, progress: Progress) -> float:
+    is_ageing = device.on and progress.state in LIVE_STATES
+    return device.stress_s + max(0.0, progress.time_s - device.seen_s) * is_ageing
+
+
+def time_left(info: RunInfo, progress: Progress, devices: Sequence[DeviceRecord]) -> float | None:
+    durations = {cell.name: cell.duration_s + progress.extension_s for cell in info.cells}
+    left = [max(0.0, durations[d.cell] - stress_now(d, progress)) for d in devices if is_on_test(d)]
+    return None if progress.state in ENDED_STATES else max(left, default=0.0)
+
+
+def headline_of(run: Snapshot, silence: float) -> Headline:
+    progress, state = run.progress, run.progress.state
+    # A rehearsal's time stands still while it is paused.
+    stands_still = "rehearsal" in progress.memory and state == "paused"
+    is_hung = state in LIVE_STATES and silence > SILENT_FOR and not stands_still and not progress.reason
+    newest = max((points[-1, TIME] for points in run.readings.points if len(points)), default=None)
+    is_known = newest is not None and run.loaded == 1 and state not in ENDED_STATES
+    return Headline(
+        "not responding" if is_hung else state,
+        "bad" if is_hung else STATE_TONES.get(state, ""),
+        max(stress_now(device, progress) for device in run.devices),
+        time_left(run.info, progress, run.devices),
+        max(0.0, progress.time_s - (newest or 0)) + silence if is_known else None,
+        Counter(device.state for device in run.devices),
+        _alarms(run, silence if is_hung else None),
+    )
+
+
+def _alarms(run: Snapshot, hung_for: float | None) -> list[tuple[str, str]]:
+    progress, alarms = run.progress, []
+    if hung_for is not None:
+        advice = "Outputs may be on, and nothing is watching the devices. All off still works."
+        alarms.append(("bad", f"The runner has written nothing for {show_span(hung_for)}. {advice}"))
+    elif progress.state == "interrupted":
+        alarms.append(("bad", f"Nobody is running this test: {progress.reason}. Resume it, or stop it."))
+    elif progress.state == "tripped":
+        alarms.append(("bad", f"The run tripped: {progress.reason}."))
+    if progress.state not in LIVE_STATES:
+        unsafe = " ".join(progress.memory.get("unsafe", ()))
+        return [("bad", f"NOT SAFE: {unsafe} Switch it off by hand.")] * bool(unsafe) + alarms
+    if progress.reason:
+        alarms.append(("", f"{progress.reason[:1].upper()}{progress.reason[1:]}."))
+    if progress.silent:
+        alarms.insert(hung_for is not None, ("bad", f"No answer from {listed(progress.silent)}. Check the power and the cable."))
+    cells_by_reason: dict[str, list[str]] = {}
+    for cell, reasons in progress.holds.items():
+        cells_by_reason.setdefault("; ".join(reasons), []).append(cell)
+    for reason, cells in cells_by_reason.items():
+        who = "Stress is held" if len(cells) == len(run.info.cells) else f"Stress is held in {listed(cells)}"
+        alarms.append(("" if progress.state == "starting" else "warning", f"{who}: {reason}."))
+    return alarms
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def news_in(events: Sequence[Event]) -> str:
+    counts = {
+        "failure": sum(event.kind == "failed" for event in events),
+        "error": sum(event.severity == "error" for event in events),
+        "warning": sum(event.severity == "warning" for event in events),
+    }
+    return ", ".join(counted(number, noun) for noun, number in counts.items() if number)
+
+
+def show_span(seconds: float) -> str:
+    """With no more digits than can be read while they change."""
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:,.{int(seconds < 360_000)}f} h"
+
+
+def clock_time(info: RunInfo, seconds: float = 0.0) -> datetime:
+    """In this computer's time zone."""
+    return (datetime.fromisoformat(info.start_time) + timedelta(seconds=min(seconds, 2e10))).astimezone()
+
+
+def describe_stress(cell: CellRecord) -> str:
+    if cell.counts_cycles and {"temperature_max_c", "temperature_swing_k"} <= cell.stresses.keys():
+        top = cell.stresses["temperature_max_c"]
+        return f"{top - cell.stresses['temperature_swing_k']:g} to {top:g} °C"
+    levels = [show(level, _STRESS_UNITS.get(name.rpartition("_")[2], "")) for name, level in cell.stresses.items()]
+    return ", ".join([*(f"changing {name.rpartition('_')[0]}" for name in cell.changing), *levels])
+
+
+def describe_life(device: DeviceRecord, cell: CellRecord) -> str:
+    """The interval in which it failed, or how long it is known to have lasted."""
+    unit = "cycles" if cell.counts_cycles else "s"
+    lower, upper = life_of(device, cell)
+    if lower is None:
+        return ""
+    first, suffix = show(lower, unit), " cycles" * cell.counts_cycles
+    if upper is None:
+        return f"> {first}{suffix}"
+    last = show(upper, unit)
+    number, _, symbol = first.partition(" ")
+    return f"{number if last.endswith(f' {symbol}') else first} – {last}{suffix}"
+
+
+def life_of(device: DeviceRecord, cell: CellRecord) -> tuple[float | None, float | None]:
+    return (device.lower_cycles, device.upper_cycles) if cell.counts_cycles else (device.lower_s, device.upper_s)

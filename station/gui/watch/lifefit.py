@@ -1,0 +1,107 @@
+"""Each cell's lives on probability paper, from the record or from a trial criterion. Nothing here touches Qt."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ....analysis.empirical import Positions, plotting_positions
+from ....analysis.fitting import Fit
+from ....analysis.paper import Band, band, fractions_between
+from ....analysis.showing import show_bounds, show_fraction, show_time, symbols_of
+from ....config.errors import InputError
+from ...findings import Finding, read_findings
+from ...record.run import Run, open_run
+from ...record.schema import CellRecord, DeviceRecord, Event, Progress, Rows
+from ...results import lives_of, outlook, question_of
+from .follower import Snapshot
+
+LEAST_FAILURES = 2
+
+
+@dataclass(frozen=True)
+class CellFit:
+    cell: CellRecord
+    number: int
+    failures: int
+    units: int
+    positions: Positions
+    band: Band | None = None
+    shape: str = ""
+    scale: str = ""
+    remark: str = ""
+    """Why there is no fit."""
+
+
+@dataclass(frozen=True)
+class LifeFits:
+    distribution: str
+    confidence: float
+    cells: list[CellFit]
+    field: str
+    """The life at use conditions, where the plan asks for one and the lives give it."""
+    findings: dict[str, Finding]
+
+
+class _AsShown(Run):
+    """The run with the snapshot's devices, which may be older than the record's, or judged again."""
+
+    def __init__(self, run: Run, snapshot: Snapshot) -> None:
+        self.path, self._run, self._snapshot = run.path, run, snapshot
+        vars(self)["info"] = snapshot.info
+
+    def progress(self) -> Progress:
+        return self._snapshot.progress
+
+    def devices(self) -> list[DeviceRecord]:
+        return self._snapshot.devices
+
+    def events(self, start: int = 0) -> list[Event]:
+        return list(self._snapshot.events[start:])
+
+    def blocks(self, table: str = "readings", start: int = 0) -> Iterator[Rows]:
+        return self._run.blocks(table, start)
+
+    def close(self) -> None:
+        self._run.close()
+
+    def _load(self, key: str) -> dict[str, Any]:
+        return self._run._load(key)
+
+
+def fit_lives(snapshot: Snapshot, distribution: str | None) -> LifeFits:
+    """Without a distribution, the plan's."""
+    with _AsShown(open_run(snapshot.path), snapshot) as run:
+        question = question_of(run, lives_of([run], ()))[0]
+        distribution = distribution or question.distribution
+        cells = [_fit_cell(run, n, distribution, question.confidence) for n in range(len(run.info.cells))]
+        field = (outlook(run) or {}).get("field") if question.model else None
+        return LifeFits(distribution, question.confidence, cells, _describe(field), read_findings(run.path))
+
+
+def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> CellFit:
+    cell = run.info.cells[number]
+    lives = lives_of([run], [cell.name])
+    result = CellFit(cell, number, round(lives.failures), round(lives.units), plotting_positions(lives))
+    if cell.changing:
+        return replace(result, remark="its stress changes, so time alone has no fit")
+    if lives.failures < LEAST_FAILURES:
+        return replace(result, remark=f"a fit needs {LEAST_FAILURES} failures")
+    try:
+        fit = Fit(lives, distribution)
+        fractions = fractions_between(min(0.01, 0.3 / lives.units), 0.995)
+        shape = f"{fit.shape:.3g}  ({show_bounds(fit.shape_bounds(confidence), None, 3)})"
+        scale = show_time(fit.scale or 0, lives.time_unit)
+        line = band(fit, fractions, confidence)
+    except InputError as error:
+        return replace(result, remark=str(error))
+    return replace(result, band=line, shape=shape if symbols_of(distribution)[0] else "", scale=scale)
+
+
+def _describe(field: dict[str, Any] | None) -> str:
+    if not field or not field["use"] or field["time"] is None:
+        return ""
+    unit, where = field["time_unit"], ", ".join(map(str, field["use"].values()))
+    low, high = field["lr"]
+    bounds = show_bounds((low or 0, float("inf") if high is None else high), unit)
+    life = f"{show_fraction(field['fraction'])} fail by {show_time(field['time'], unit)}"
+    return f"At {where}: {life}\n({bounds}; {field['distribution'].capitalize()})"

@@ -1,0 +1,69 @@
+"""A device's condition as a shape and a colour, so that colour is never the only sign."""
+
+from functools import cache
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
+
+from ...record.schema import LIVE_STATES, DeviceRecord, Progress
+from ..theme import Theme
+
+CONDITIONS = {
+    "stressing": "good",
+    "held": "warning",
+    "unwatched": "warning",
+    "waiting": "muted",
+    "failed": "bad",
+    "survived": "accent",
+    "excluded": "muted",
+}
+"""Each with its colour."""
+_STROKES = {
+    "held": [[(-0.5, -0.85), (-0.5, 0.85)], [(0.5, -0.85), (0.5, 0.85)]],
+    "unwatched": [[(0, -0.9), (0, 0.25)], [(0, 0.85), (0, 0.9)]],
+    "failed": [[(-0.8, -0.8), (0.8, 0.8)], [(-0.8, 0.8), (0.8, -0.8)]],
+    "survived": [[(-0.9, 0.05), (-0.3, 0.7), (0.9, -0.7)]],
+    "excluded": [[(-0.9, 0), (0.9, 0)]],
+}
+
+
+def condition_of(device: DeviceRecord, progress: Progress) -> str:
+    """Its state, except that a device on test may have its stress held, or nobody watching it."""
+    if device.state != "stressing":
+        return device.state
+    if progress.state not in LIVE_STATES:
+        return "unwatched" if device.on else "held"
+    return "held" if progress.holds.get(device.cell) and not device.on else "stressing"
+
+
+def draw_mark(painter: QPainter, condition: str, centre: QPointF, radius: float, colour: QColor) -> None:
+    painter.setPen(QPen(colour, max(1.3, radius * 0.42), c=Qt.PenCapStyle.RoundCap, j=Qt.PenJoinStyle.RoundJoin))
+    painter.setBrush(colour if condition == "stressing" else Qt.BrushStyle.NoBrush)
+    for stroke in _STROKES.get(condition, ()):
+        painter.drawPolyline([centre + QPointF(x, y) * radius for x, y in stroke])
+    if condition not in _STROKES:
+        painter.drawEllipse(centre, radius * 0.72, radius * 0.72)
+
+
+@cache
+def tile(condition: str, colours: Theme, size: int, ratio: float) -> QPixmap:
+    """A socket. Only a failed device's is solid."""
+    pixmap = QPixmap(round(size * ratio), round(size * ratio))
+    pixmap.setDevicePixelRatio(ratio)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    role, is_solid = CONDITIONS[condition], condition == "failed"
+    with QPainter(pixmap) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(colours.colour(role, 1 if is_solid else 0.17))
+        painter.drawRoundedRect(QRectF(0, 0, size, size), size / 6, size / 6)
+        colour = colours.colour("on_colour" if is_solid else role)
+        draw_mark(painter, condition, QPointF(size / 2, size / 2), min(size * 0.24, 6), colour)
+    return pixmap
+
+
+@cache
+def tile_icon(condition: str, colours: Theme) -> QIcon:
+    result = QIcon(tile(condition, colours, 14, 3.0))
+    result.addPixmap(tile(condition, colours, 14, 3.0), QIcon.Mode.Selected)
+    return result

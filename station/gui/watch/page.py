@@ -1,0 +1,214 @@
+"""The page that shows one run, and keeps up with it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QPoint, QTimer, Signal
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QPushButton, QSplitter, QWidget
+
+from ....config.errors import InputError
+from ...record.schema import ENDED_STATES
+from ..background import Commands, Lane
+from ..charts.chart import Chart
+from ..charts.saving import FORMATS, save_charts
+from ..dialogs import choose_new_file, tell
+from ..memory import Memory
+from ..widgets import STRETCH, Panel, button, column, icon_button, row, splitter
+from .actions import RunActions
+from .banner import Banner
+from .devices import DevicePanel
+from .events import EventPanel
+from .follower import Follower, Snapshot
+from .headline import Pulse, headline_of
+from .life import LifePanel
+from .readings import Criterion
+from .selection import Selection
+from .sockets import SocketPanel
+from .traces import TracePanel
+from .trial import Trial
+
+POLL_EVERY, POLL_ENDED_EVERY = 0.5, 3.0
+_WHILE_OPEN = ("pause", "resume", "stop", "extend", "take-off")
+
+
+class WatchPage(QWidget):
+    refreshed = Signal()
+    said = Signal(str)
+
+    def __init__(self, path: Path, commands: Commands, memory: Memory) -> None:
+        follower = Follower(path)
+        super().__init__()
+        self._follower, self._memory = follower, memory
+        self.run = follower.poll(0)
+        """The record, whatever trial criterion the panels show."""
+        self.selection = selection = Selection(self)
+        self.banner, self.trial = Banner(), Trial()
+        self.sockets, self.devices, self.events = SocketPanel(selection), DevicePanel(selection), EventPanel(selection)
+        self.traces, self.life = TracePanel(selection, self.said.emit), LifePanel()
+        self.run_actions = RunActions(self, commands, selection)
+        self.buttons = {name: self._button_for(action) for name, action in self.run_actions.all.items()}
+        self.buttons["try"] = self._button_for(self._action("Try another criterion…", "Ctrl+K", self._ask_for_level))
+        for name, charts in {"readings": lambda: self.traces.charts, "life": lambda: [self.life.chart]}.items():
+            self.buttons[f"save {name}"] = icon_button("save", partial(self._save_plot, name, charts), "Save this plot")
+        self._panels = (self.sockets, self.devices, self.traces, self.life, self.events)
+        self._enlarged: Panel | None = None
+        self._seen, self._pulse, self._problem = memory.seen(self.run), Pulse(), ""
+        self._lane = Lane(self, self._unreadable)
+        self._timer = QTimer(self, singleShot=True)
+        self._lay_out()
+        self._connect()
+        self._take(self.run)
+
+    @property
+    def busy(self) -> bool:
+        """Something that is shown is still being read, fitted or drawn."""
+        return self.is_loading or self.traces.busy or self.life.busy or self.trial.busy
+
+    @property
+    def is_loading(self) -> bool:
+        return self.run.loaded < 1 and not self._problem
+
+    def poll(self) -> None:
+        self._timer.stop()
+        self._lane.request(self._follower.poll, self._take)
+
+    def show_run(self) -> None:
+        run, shown = self.run, self.trial.applied_to(self.run)
+        self.banner.show_run(run, headline_of(run, self._pulse.silence(run.info, run.progress)), self._problem)
+        self.sockets.show_run(shown)
+        self._show_devices()
+        self.events.show_run(run, self._seen)
+        self.traces.show_run(shown)
+        self._show_life()
+        self.run_actions.show_run(run)
+        has_ended = run.progress.state in ENDED_STATES
+        for name in _WHILE_OPEN:
+            self.buttons[name].setVisible(not has_ended)
+        self.buttons["try"].setVisible(has_ended)
+        self.buttons["try"].setEnabled(bool(self.traces.chart.criteria))
+        self.refreshed.emit()
+
+    def restyle(self) -> None:
+        for chart in self.findChildren(Chart):
+            chart.restyle()
+        self.life.restyle()
+        self.show_run()
+
+    def enlarge(self, panel: Panel | None) -> None:
+        """One panel fills the page. The same again, or None, brings the others back."""
+        self._enlarged = panel = None if panel is self._enlarged else panel
+        for part in (*self._panels, *self.findChildren(QSplitter)):
+            part.setVisible(panel is None or part.isAncestorOf(panel))
+
+    def shut(self) -> None:
+        self._timer.stop()
+        self._memory.note_seen(self.run)
+        self._lane.close(self._follower.close)
+        for part in (self.traces, self.life, self.trial):
+            part.shut()
+
+    def _lay_out(self) -> None:
+        self.traces.head.addWidget(self.buttons["save readings"])
+        self.life.head.addWidget(self.buttons["save life"])
+        for number, panel in enumerate(self._panels, 1):
+            if panel in (self.sockets, self.devices):
+                panel.head.addStretch(1)
+            about = f"Enlarge this panel, or bring the others back (Alt+{number})"
+            panel.head.addWidget(icon_button("enlarge", partial(self.enlarge, panel), about))
+            self._action("", f"Alt+{number}", partial(self.enlarge, panel))
+        traces = self.traces
+        for keys, tool in {"X": traces.log_x, "Y": traces.log_y, "D": traces.relative, "A": traces.whole}.items():
+            self._action("", keys, tool.click)
+        self._action("", "Esc", self._step_back)
+        left = splitter("devices", True, {self.sockets: 250, self.devices: 310})
+        plots = splitter("plots", False, {self.traces: 590, self.life: 360})
+        right = splitter("events", True, {plots: 425, self.events: 135})
+        ours = [self.buttons[name] for name in (*_WHILE_OPEN, "note", "finding", "try")]
+        tools = row(*ours, STRETCH, self.buttons["export"], self.buttons["report"])
+        panes = splitter("watch", False, {left: 385, right: 960})
+        self.setLayout(column(self.banner, tools, panes, self.trial, gap=7, margins=(8, 8, 8, 0)))
+
+    def _connect(self) -> None:
+        self._timer.timeout.connect(self.poll)
+        self.trial.changed.connect(self.show_run)
+        self.traces.chart.criterion_moved.connect(self._attempt)
+        self.traces.cells.currentIndexChanged.connect(self._show_life)
+        self.life.fitted.connect(self._show_devices)
+        self.run_actions.done.connect(self._after_action)
+        self.sockets.map.menu_wanted.connect(self._device_menu)
+        table = self.devices.view
+        table.customContextMenuRequested.connect(lambda at: self._device_menu(table.viewport().mapToGlobal(at)))
+
+    def _action(self, text: str, keys: str, act: Callable[[], object]) -> QAction:
+        action = QAction(text, self, shortcut=keys)
+        action.triggered.connect(lambda: act())
+        self.addAction(action)
+        return action
+
+    def _button_for(self, action: QAction) -> QPushButton:
+        result = button(action.text(), action.trigger, about=action.shortcut().toString())
+        result.setEnabled(action.isEnabled())
+        action.enabledChanged.connect(result.setEnabled)
+        return result
+
+    def _take(self, run: Snapshot) -> None:
+        old, self.run, was_unreadable, self._problem = self.run, run, bool(self._problem), ""
+        has_ended = run.progress.state in ENDED_STATES
+        is_same = old is not run and old.loaded == 1 and (old.progress, len(old.events)) == (run.progress, len(run.events))
+        if was_unreadable or not (has_ended and is_same):
+            self.show_run()
+        else:
+            self._show_life()
+        self._timer.start(0 if run.loaded < 1 else int(1000 * (POLL_ENDED_EVERY if has_ended else POLL_EVERY)))
+
+    def _unreadable(self, problem: str) -> None:
+        self._problem = problem
+        self.show_run()
+        self._timer.start(int(1000 * POLL_ENDED_EVERY))
+
+    def _show_devices(self) -> None:
+        findings = self.life.fits.findings if self.life.fits else {}
+        texts = {
+            name: ", ".join(filter(None, (found.mode, found.treat * (found.treat != "keep"), found.reason)))
+            for name, found in findings.items()
+        }
+        self.devices.show_run(self.trial.applied_to(self.run), texts)
+
+    def _show_life(self, *_: object) -> None:
+        if self.traces.chart.choice.cells:
+            self.life.show_run(self.trial.applied_to(self.run), self.traces.chart.choice.cells)
+
+    def _after_action(self, message: str) -> None:
+        self.said.emit(message)
+        self.poll()
+
+    def _attempt(self, criterion: Criterion) -> None:
+        self.traces.chart.hold_line(self.trial.attempt(self.run, criterion))
+
+    def _ask_for_level(self) -> None:
+        if self.run.progress.state in ENDED_STATES and self.traces.chart.criteria:
+            self.trial.ask_for_level(self.run, self.traces.chart.criteria[0])
+
+    def _step_back(self) -> None:
+        if self._enlarged:
+            self.enlarge(None)
+        else:
+            self.selection.set(())
+
+    def _device_menu(self, at: QPoint) -> None:
+        menu = QMenu(self)
+        menu.addActions([self.run_actions.all["take-off"], self.run_actions.all["finding"]])
+        menu.aboutToHide.connect(menu.deleteLater)
+        menu.popup(at)
+
+    def _save_plot(self, name: str, charts: Callable[[], Sequence[Chart]]) -> None:
+        if path := choose_new_file(self, "Save the plot", self.run_actions.start_for(f"{name}.png"), FORMATS):
+            title = self.run.info.name + " (SIMULATED)" * self.run.info.simulated
+            try:
+                save_charts(charts(), "\n".join(filter(None, (title, self.trial.description))), path)
+            except InputError as error:
+                tell(self, "The plot was not saved", str(error))
+            else:
+                self.said.emit(f"Saved {path}")

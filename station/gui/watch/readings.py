@@ -1,0 +1,308 @@
+"""Each device's readings against time, with the criteria, the failures and the pauses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QPainter
+
+from ...detect import unit_of
+from ...record.schema import ENDED_STATES, CellRecord
+from ..charts.chart import Chart, Frame, Span, draw_note, padded, pen
+from ..charts.curves import CurveLayer, Curves, nearest
+from ..charts.envelope import CYCLES, STRESS_TIME, TIME, VALUE, Array, Points
+from ..charts.scales import Scale, show
+from ..theme import theme
+from .follower import Snapshot, with_detail
+from .headline import clock_time
+from .marks import draw_mark
+from .pauses import pauses_of
+from .selection import Selection
+
+AXES = {TIME: "Elapsed time", STRESS_TIME: "Stress time", CYCLES: "Cycles"}
+_ROOM_TO_GROW = 1.2
+"""A live view widens in steps of this, so that most refreshes only add to the picture."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user has chosen to see."""
+
+    cells: tuple[str, ...]
+    axis: int = TIME
+    log_x: bool = False
+    log_y: bool = False
+    relative: bool = False
+
+
+@dataclass(frozen=True)
+class Criterion:
+    kind: str
+    level: float
+    cells: tuple[str, ...]
+
+    def describe(self, unit: str) -> str:
+        return f"a change of {show(self.level, 'fraction')}" if self.kind == "change" else show(self.level, unit)
+
+
+class ReadingsChart(Chart):
+    criterion_moved = Signal(object)
+
+    def __init__(self, selection: Selection) -> None:
+        super().__init__("Readings against time")
+        self.run: Snapshot | None = None
+        self.choice = Choice(())
+        self.detail: dict[int, Points] = {}
+        self.points: dict[int, Points] = {}
+        """Of the devices that are shown."""
+        self.criteria: list[Criterion] = []
+        self.lines: list[pg.InfiniteLine] = []
+        self._cells: list[CellRecord] = []
+        self._colours: dict[int, int] = {}
+        self._selection, self._details = selection, 0
+        self._layers = CurveLayer(self), CurveLayer(self)
+        self._view: tuple[Choice, Span] | None = None
+        for layer in self._layers:
+            layer.ready.connect(self.redraw)
+        selection.changed.connect(self.redraw)
+        self.clicked.connect(self._select)
+
+    @property
+    def busy(self) -> bool:
+        return any(layer.busy for layer in self._layers)
+
+    @property
+    def unit(self) -> str:
+        return unit_of(self._cells[0])
+
+    def show_run(self, run: Snapshot, choice: Choice) -> None:
+        self.following |= choice != self.choice
+        self.run, self.choice = run, choice
+        self._cells = [cell for cell in run.info.cells if cell.name in choice.cells]
+        numbers = {cell.name: number for number, cell in enumerate(run.info.cells) if cell.name in choice.cells}
+        self._colours = {position: numbers[d.cell] for position, d in enumerate(run.devices) if d.cell in numbers}
+        self.points = {position: with_detail(run.readings, self.detail, position) for position in self._colours}
+        quantity = self._cells[0].quantity
+        x = Scale("cycles" if choice.axis == CYCLES else "s", choice.log_x)
+        y = Scale("fraction" if choice.relative else self.unit, choice.log_y)
+        title = f"Change in {quantity}{', either way' * choice.log_y}" if choice.relative else quantity.capitalize()
+        self.set_axes(x, y, AXES[choice.axis], title)
+        if any(map(len, self.points.values())):
+            self.set_message("")
+        else:
+            waiting = "No readings were taken." if run.progress.state in ENDED_STATES else "No readings yet."
+            self.set_message("Reading the record…" if run.loaded < 1 else waiting)
+        self._place_criteria()
+        self.follow()
+
+    def show_detail(self, detail: dict[int, Points]) -> None:
+        self.detail, self._details = detail, self._details + 1
+        if self.run:
+            self.show_run(self.run, self.choice)
+
+    def whole_view(self) -> tuple[Span, Span] | None:
+        traces = {device: points for device, points in self.points.items() if len(points)}
+        if not traces or self.run is None:
+            return None
+        return self._x_span(self.run, traces), self._y_span(self.run, traces)
+
+    def draw(self, painter: QPainter, frame: Frame) -> None:
+        if self.run is None:
+            return
+        self.draw_pauses(painter, frame)
+        chosen = self._selection.devices & self.points.keys()
+        everything = self._curves(self.points)
+        painter.setOpacity(0.22 if chosen else 1)
+        self._layers[0].paint(painter, frame, everything, directly=self.exporting)
+        painter.setOpacity(1)
+        if chosen:
+            curves = self._curves({device: self.points[device] for device in sorted(chosen)}, 2 if len(chosen) < 9 else 1)
+            self._layers[1].paint(painter, frame, curves, directly=self.exporting)
+        self._draw_criteria(painter, frame)
+        self._draw_failures(painter, frame, self.run, chosen)
+        if self.pointer is not None:
+            self._draw_cursor(painter, frame, self.pointer, everything)
+
+    def draw_pauses(self, painter: QPainter, frame: Frame) -> None:
+        """Those of each cell's oldest device, which has lived through them all."""
+        assert self.run
+        devices = self.run.devices
+        oldest = {devices[p].cell: p for p in sorted(self.points, key=lambda position: devices[position].stress_s)}
+        shaded = np.zeros(int(frame.width) + 2, int)
+        for position in oldest.values():
+            edges = frame.x(pauses_of(self.points[position], devices[position], self.run.progress, self.choice.axis))
+            edges = edges[(edges[:, 1] > 1) & (edges[:, 0] < frame.width)]
+            if self.run.cell_of(devices[position]).has_readout:
+                edges = edges[edges[:, 1] - edges[:, 0] >= 1]
+            pixels = np.clip(edges, 0, int(frame.width)).astype(int)
+            np.add.at(shaded, pixels[:, 0], 1)
+            np.add.at(shaded, pixels[:, 1] + 1, -1)
+        for left, right in np.flatnonzero(np.diff(shaded.cumsum() > 0, prepend=False)).reshape(-1, 2).tolist():
+            area = QRectF(left, 0, right - left, frame.height)
+            painter.fillRect(area, theme().colour("warning", 0.15 if right - left > 2 else 0.45))
+            if right - left > painter.fontMetrics().horizontalAdvance("no stress") + 8 and frame.height > 150:
+                painter.setPen(pen("warning"))
+                painter.drawText(area.adjusted(5, 3, 0, 0), "no stress")
+
+    def read_out(self, pixel: QPointF) -> str:
+        """What the cursor says at a pixel."""
+        return self._cursor(self.frame(), pixel, self._curves(self.points))[1]
+
+    def _shown_as(self, device: int, values: Array) -> Array:
+        if not self.choice.relative or self.run is None:
+            return values
+        with np.errstate(all="ignore"):
+            change: Array = values / self.run.baselines[device] - 1
+        # No change at all has no place on a logarithmic axis.
+        return np.where(change == 0, np.nan, np.abs(change)) if self.choice.log_y else change
+
+    def _curves(self, points: dict[int, Points], width: float = 1) -> Curves:
+        assert self.run
+        colours = {device: theme().of_series(self._colours[device]) for device in points}
+        baselines = int(np.isnan(self.run.baselines).sum()) * self.choice.relative
+        version = self.choice, theme().name, self._details, baselines, tuple(points)
+        return Curves(points, colours, self.choice.axis, self._shown_as, version, width)
+
+    def _x_span(self, run: Snapshot, traces: dict[int, Points]) -> Span:
+        axis, is_live = self.choice.axis, run.progress.state not in ENDED_STATES
+        last = max(points[-1, axis] for points in traces.values())
+        if is_live and axis == TIME and any(run.devices[device].state == "stressing" for device in traces):
+            last = max(last, run.progress.time_s)
+        last = max(last, 1.0)
+        last = _ROOM_TO_GROW ** math.ceil(math.log(last * 1.02, _ROOM_TO_GROW)) if is_live else last * 1.025
+        if not self.choice.log_x:
+            return 0, last
+        # The reading taken as stress starts would stretch the axis over empty decades.
+        seconds = [p[min(max(1, int(p[:, axis].searchsorted(0, "right"))), len(p) - 1), axis] for p in traces.values()]
+        return padded(math.log10(min([*filter(None, seconds), last / 10])), math.log10(last), 0.025)
+
+    def _y_span(self, run: Snapshot, traces: dict[int, Points]) -> Span:
+        """What has run far past its criterion, such as an open circuit, runs off the chart."""
+        scale, edges = self.y_axis.mapping, [criterion.level for criterion in self.criteria]
+        criteria = {cell.name: cell.criteria for cell in self._cells}
+        for device, points in traces.items():
+            levels, least, most = criteria[run.devices[device].cell], 0.0, 1e30
+            if "change" in levels and (baseline := run.baselines[device]) > 0:
+                least, most = baseline * (1 - 2 * levels["change"]), baseline * (1 + 2 * levels["change"])
+            least, most = levels.get("below", 5 * least) / 5, levels.get("above", most / 5) * 5
+            values = np.ascontiguousarray(points[:, VALUE])
+            values = self._shown_as(device, values[(values >= least) & (values <= most)])
+            values = values[(values > (0 if scale.log else -np.inf)) & (values < np.inf)]
+            if len(values):
+                edges += [values.min(), values.max()]
+        low, high = scale.place([min(edges, default=0.01), max(edges, default=1.0)]).tolist()
+        if run.progress.state in ENDED_STATES:
+            return padded(low, high)
+        last = self._view[1] if self._view and self._view[0] == self.choice else (0, 0)
+        if not last[0] < low <= high < last[1] or high - low < (last[1] - last[0]) / 2:
+            last = padded(low, high, 0.1)
+        self._view = self.choice, last
+        return last
+
+    def _place_criteria(self) -> None:
+        assert self.run
+        cells: dict[tuple[str, float], list[str]] = {}
+        for cell in self._cells:
+            for kind in ("change",) if self.choice.relative else ("above", "below"):
+                if kind in cell.criteria:
+                    cells.setdefault((kind, cell.criteria[kind]), []).append(cell.name)
+        if any(line.moving for line in self.lines):
+            return
+        self.criteria = [Criterion(kind, level, tuple(names)) for (kind, level), names in cells.items()]
+        while len(self.lines) < len(self.criteria):
+            line = pg.InfiniteLine(angle=0)
+            line.setCursor(Qt.CursorShape.SizeVerCursor)
+            line.sigDragged.connect(self._dragged)
+            self.addItem(line, ignoreBounds=True)
+            self.lines.append(line)
+        for number, line in enumerate(self.lines):
+            line.setVisible(number < len(self.criteria) and not self.message)
+            line.setMovable(self.run.progress.state in ENDED_STATES)
+            line.setCursor(Qt.CursorShape.SizeVerCursor if line.movable else Qt.CursorShape.ArrowCursor)
+            line.setPen(pg.mkPen(theme().bad, width=1, dash=(6, 4)))
+            line.setHoverPen(pg.mkPen(theme().bad, width=3))
+        for line, criterion in zip(self.lines, self.criteria, strict=False):
+            line.setValue(float(self.y_axis.mapping.place(criterion.level)))
+
+    def _dragged(self, line: pg.InfiniteLine) -> None:
+        assert self.run
+        number, scale = self.lines.index(line), self.y_axis.mapping
+        before = self.criteria[number]
+        level = float(f"{scale.value_at(line.value()):.3g}")
+        self.following = False
+        self.criterion_moved.emit(Criterion(before.kind, level if level > 0 else before.level, before.cells))
+
+    def hold_line(self, criterion: Criterion) -> None:
+        """Puts a line where it may be, which is not always where it was dragged."""
+        for number, shown in enumerate(self.criteria):
+            if (shown.kind, shown.cells) == (criterion.kind, criterion.cells):
+                self.criteria[number] = criterion
+                self.lines[number].setValue(float(self.y_axis.mapping.place(criterion.level)))
+        self.redraw()
+
+    def _draw_criteria(self, painter: QPainter, frame: Frame) -> None:
+        for criterion, line in zip(self.criteria, self.lines, strict=False):
+            text = f"fails {'at' if criterion.kind == 'change' else criterion.kind} {criterion.describe(self.unit)}"
+            if len(criterion.cells) < len(self._cells):
+                text = f"{', '.join(criterion.cells)}: {text}"
+            if line.movable and not self.exporting:
+                text += "  (drag)"
+            y, metrics = float(frame.y(criterion.level)), painter.fontMetrics()
+            area = QRectF(6, y - metrics.height() - 3, metrics.horizontalAdvance(text) + 8, metrics.height() + 1)
+            area.translate(0, area.height() + 5 if -2 < y < area.height() + 2 else 0)
+            painter.fillRect(area, theme().colour("panel", 0.6))
+            painter.setPen(pen("bad"))
+            painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), text)
+            if criterion.kind == "change" and not self.choice.log_y:
+                painter.setPen(pen("bad", dashed=True))
+                y = float(frame.y(-criterion.level))
+                painter.drawLine(QPointF(0, y), QPointF(frame.width, y))
+
+    def _draw_failures(self, painter: QPainter, frame: Frame, run: Snapshot, chosen: frozenset[int]) -> None:
+        """Each at its first bad reading; at the edge, if that is off the chart."""
+        failed = [(p, upper) for p in self.points if (upper := run.devices[p].upper_s) is not None]
+        places, x, values = [], [], []
+        for position, upper in failed:
+            if len(points := self.points[position]):
+                point = points[min(int(points[:, STRESS_TIME].searchsorted(upper)), len(points) - 1)]
+                places.append(position)
+                x.append(point[self.choice.axis] + (upper - point[STRESS_TIME]) * (self.choice.axis != CYCLES))
+                values.append(self._shown_as(position, point[VALUE:])[0])
+        y = np.clip(np.nan_to_num(frame.y(values)), 5, frame.height - 5)
+        for position, centre in zip(places, map(QPointF, frame.x(x).tolist(), y.tolist()), strict=True):
+            colour = theme().colour("bad", 0.25 if chosen and position not in chosen else 1)
+            draw_mark(painter, "failed", centre, 5.5 if position in chosen else 4, colour)
+
+    def _cursor(self, frame: Frame, pixel: QPointF, curves: Curves) -> tuple[QPointF | None, str]:
+        assert self.run
+        if (found := nearest(curves, frame, pixel)) is None:
+            x, y = frame.values_at(pixel)
+            return None, f"{show(x, frame.x_scale.unit)},  {show(y, frame.y_scale.unit)}"
+        device, point = found
+        shown = float(self._shown_as(device, point[VALUE:])[0])
+        change = f" ({show(shown, 'fraction')})" * self.choice.relative
+        cycles = f", cycle {point[CYCLES]:,.0f}" if point[CYCLES] >= 0 else ""
+        lines = (
+            f"{self.run.devices[device].name}:  {show(point[VALUE], self.unit, 5)}{change}",
+            f"{show(point[STRESS_TIME], 's', 6)} of stress{cycles}",
+            f"{clock_time(self.run.info, point[TIME]):%a %d %b %H:%M:%S}",
+        )
+        return QPointF(float(frame.x(point[self.choice.axis])), float(frame.y(shown))), "\n".join(lines)
+
+    def _draw_cursor(self, painter: QPainter, frame: Frame, pixel: QPointF, curves: Curves) -> None:
+        reading, text = self._cursor(frame, pixel, curves)
+        at = pixel if reading is None else reading
+        painter.setPen(pen("muted", alpha=0.6))
+        painter.drawLine(QPointF(at.x(), 0), QPointF(at.x(), frame.height))
+        if reading is not None:
+            painter.setPen(pen("text", 1.5))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(reading, 4, 4)
+        draw_note(painter, frame, pixel, text)
+
+    def _select(self, pixel: QPointF, adding: bool) -> None:
+        if self.run:
+            found = nearest(self._curves(self.points), self.frame(), pixel)
+            self._selection.click(found[0] if found else None, adding)

@@ -1,0 +1,173 @@
+"""The panel of readings: its tools, its charts on one time axis, and the detail that zooming in fetches."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pyqtgraph as pg
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QComboBox
+
+from ...detect import unit_of
+from ...record.schema import ENDED_STATES
+from ..background import Lane
+from ..charts.chart import Chart, Span
+from ..charts.envelope import CYCLES, STRESS_TIME, TIME, Points
+from ..widgets import Panel, ShortLabel, icon_button, toggle
+from .climate import ClimateChart
+from .follower import Snapshot, look_closer
+from .readings import AXES, Choice, ReadingsChart
+from .selection import Selection
+
+_CLOSER_THAN = 0.6
+"""An envelope is as fine as the screen until the view is this much of the whole."""
+
+
+def tool_list(name: str, on_choice: Callable[[], object], letters: int = 9) -> QComboBox:
+    box = QComboBox()
+    box.setAccessibleName(name)
+    box.setToolTip(name)
+    box.setProperty("look", "tool")
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(letters)
+    box.currentIndexChanged.connect(lambda: on_choice())
+    return box
+
+
+class TracePanel(Panel):
+    def __init__(self, selection: Selection, on_error: Callable[[str], object]) -> None:
+        super().__init__("Readings")
+        self.chart = ReadingsChart(selection)
+        self.climates = [ClimateChart(quantity, self.chart) for quantity in ("temperature", "humidity")]
+        self.cells = tool_list("The cells to show", self._chosen_cells, 7)
+        self.axis = tool_list("What to plot against", self._chosen)
+        self.log_x = toggle("Log X", self._chosen, "Logarithmic time (X)")
+        self.log_y = toggle("Log Y", self._chosen, "Logarithmic readings (Y)")
+        self.relative = toggle("Δ %", self._chosen, "The change from each device's first settled reading (D)")
+        self.whole = icon_button("whole", self.chart.show_all, "Show everything, and keep up with the run (A)")
+        self.chambers = ShortLabel(look="help")
+        self.chambers.setContentsMargins(self.chart.y_axis.width() + 2, 0, 0, 0)
+        self.head.addStretch(1)
+        for tool in (self.cells, self.axis, self.log_x, self.log_y, self.relative, self.whole):
+            self.head.addWidget(tool)
+        self.body.addWidget(self.chart, 10)
+        self.body.addWidget(self.chambers)
+        for climate in self.climates:
+            self.body.addWidget(climate, 3)
+            climate.hide()
+            climate.box.sigRangeChangedManually.connect(partial(self._moved_from, climate.box))
+        self.chart.box.sigXRangeChanged.connect(self._moved)
+        self._run: Snapshot | None = None
+        self._lane, self._asked = Lane(self, on_error), 0
+        self._rest = QTimer(self, singleShot=True, interval=150)
+        self._rest.timeout.connect(self._fetch_detail)
+
+    @property
+    def fetching(self) -> bool:
+        return self._lane.busy
+
+    @property
+    def busy(self) -> bool:
+        return self.fetching or self._rest.isActive() or self.chart.busy
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [self.chart, *(climate for climate in self.climates if climate.traces)]
+
+    def show_run(self, run: Snapshot) -> None:
+        if self._run is None:
+            self._offer_cells(run)
+        self._run = run
+        if self.axis.count():
+            self._chosen()
+        else:
+            self._chosen_cells()
+
+    def shut(self) -> None:
+        self._asked += 1
+        self._rest.stop()
+        self._lane.close()
+
+    def _offer_cells(self, run: Snapshot) -> None:
+        cells = run.info.cells
+        quantities = dict.fromkeys(cell.quantity for cell in cells)
+        for quantity in quantities if len(cells) > len(quantities) else ():
+            names = [cell.name for cell in cells if cell.quantity == quantity]
+            self.cells.addItem("All cells" if len(quantities) == 1 else f"All {quantity}", names)
+        for cell in cells:
+            self.cells.addItem(cell.name, [cell.name])
+        self.cells.setVisible(len(cells) > 1)
+        self.cells.view().setMinimumWidth(min(320, self.cells.view().sizeHintForColumn(0) + 24))
+
+    def _chosen_cells(self) -> None:
+        """Each kind of test opens in the view in which it is usually read."""
+        if self._run is None:
+            return
+        cells = [cell for cell in self._run.info.cells if cell.name in self.cells.currentData()]
+        axes = [TIME, STRESS_TIME] + [CYCLES] * all(cell.counts_cycles for cell in cells)
+        is_new = not self.axis.count() or self.chart.unit != unit_of(cells[0])
+        if is_new:
+            self.relative.setChecked(all("change" in cell.criteria for cell in cells))
+            self.log_x.setChecked(max(c.duration_s for c in cells) > 5 * min(c.duration_s for c in cells))
+            self.log_y.setChecked(cells[0].quantity == "leakage" and not self.relative.isChecked())
+        if len(axes) != self.axis.count():
+            self.axis.blockSignals(True)
+            self.axis.clear()
+            for axis in axes:
+                self.axis.addItem(AXES[axis], axis)
+            self.axis.blockSignals(False)
+        self._chosen()
+
+    def _chosen(self) -> None:
+        if (run := self._run) is None:
+            return
+        switches = (tool.isChecked() for tool in (self.log_x, self.log_y, self.relative))
+        self.chart.show_run(run, Choice(tuple(self.cells.currentData()), self.axis.currentData(), *switches))
+        newest: dict[str, list[str]] = {}
+        for climate in self.climates:
+            climate.show_run(run)
+            climate.setVisible(bool(climate.traces))
+            for name, text in climate.newest(run).items():
+                newest.setdefault(name, []).append(text)
+        if run.progress.state in ENDED_STATES:
+            self.chambers.say_or_hide(", ".join(newest) + "; the setpoint is dashed" * bool(newest))
+        else:
+            self.chambers.say_or_hide("     ".join(f"{name}: {'; '.join(texts)}" for name, texts in newest.items()))
+        if self.chart.message and newest:
+            # While the chamber heats, it is all there is to see.
+            self.chart.box.setXRange(*self.chart.x_axis.mapping.place([0.1, 1.1 * max(run.progress.time_s, 1)]), 0)
+        for chart in self.charts:
+            chart.name_x_axis(chart is self.charts[-1])
+
+    def _moved_from(self, box: pg.ViewBox, *_: object) -> None:
+        self.chart.following = False
+        self.chart.box.setXRange(*box.viewRange()[0], padding=0)
+
+    def _moved(self, *_: object) -> None:
+        for climate in self.climates:
+            climate.box.setXRange(*self.chart.box.viewRange()[0], padding=0)
+        self._asked += 1
+        self._rest.start()
+
+    def _fetch_detail(self) -> None:
+        if (run := self._run) is None:
+            return
+        axis, span, asked = self.chart.choice.axis, self.chart.frame().x_values, self._asked
+        whole = max((points[-1, axis] for points in self.chart.points.values() if len(points)), default=0)
+        wanted: list[Span | None] = [span, self.climates[0].elapsed_span(run)]
+        for number, traces in enumerate((run.readings, run.climate)):
+            if span[1] - span[0] > whole * _CLOSER_THAN or all(traces.is_whole):
+                wanted[number] = None
+
+        def fetch() -> list[dict[int, Points]]:
+            tables = zip((run.readings, run.climate), (axis, TIME), wanted, strict=True)
+            return [look_closer(run.path, t, a, s, lambda: asked == self._asked) if s else {} for t, a, s in tables]
+
+        if any(wanted) or self.chart.detail or self.climates[0].detail:
+            self._lane.request(fetch, partial(self._show_detail, asked))
+
+    def _show_detail(self, asked: int, found: list[dict[int, Points]]) -> None:
+        if asked == self._asked:
+            for climate in self.climates:
+                climate.detail = found[1]
+            self.chart.show_detail(found[0])
+            self._chosen()

@@ -1,0 +1,123 @@
+"""What if the criterion had been another? The devices are judged again for the screen; the record is only read."""
+
+from dataclasses import replace
+from functools import partial
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ....config.errors import InputError
+from ....config.units import format_quantity, parse_quantity
+from ...detect import furthest_level, recorded_criteria, rejudge, unit_of
+from ...record.run import open_run
+from ...record.schema import CellRecord, DeviceRecord
+from ..background import Lane
+from ..charts.scales import show
+from ..dialogs import Field, ask
+from ..widgets import Label, button, row
+from .follower import Snapshot
+from .headline import listed
+from .readings import Criterion
+
+Levels = dict[tuple[str, str], float]
+"""By cell and kind of criterion."""
+
+
+def _unit(cell: CellRecord, kind: str) -> str:
+    return "fraction" if kind == "change" else unit_of(cell)
+
+
+def _cells_with(run: Snapshot, levels: Levels) -> list[CellRecord]:
+    return [
+        replace(cell, criteria=cell.criteria | {kind: v for (name, kind), v in levels.items() if name == cell.name})
+        for cell in run.info.cells
+    ]
+
+
+def _judge(run: Snapshot, levels: Levels) -> list[DeviceRecord]:
+    cells = [cell for cell in _cells_with(run, levels) if any(name == cell.name for name, _ in levels)]
+    with open_run(run.path) as opened:
+        return rejudge(opened, {cell.name: recorded_criteria(cell) for cell in cells})
+
+
+class Trial(QWidget):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.text, self.back = Label(look="strip", wrap=True), button("Back to the record", self.end)
+        self.setLayout(row(self.text, self.back))
+        self.hide()
+        self._lane = Lane(self, self._refused)
+        self._levels: Levels = {}
+        self._judged: tuple[Levels, list[DeviceRecord]] | None = None
+        self._description = ""
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    @property
+    def description(self) -> str:
+        """Of the trial whose verdicts are shown."""
+        return self._description if self._judged else ""
+
+    def applied_to(self, run: Snapshot) -> Snapshot:
+        if not self._levels:
+            return run
+        devices = self._judged[1] if self._judged else run.devices
+        return replace(run, info=replace(run.info, cells=_cells_with(run, self._levels)), devices=devices)
+
+    def attempt(self, run: Snapshot, wanted: Criterion) -> Criterion:
+        """Returns the criterion as far as it can go: nothing is known of a device past its cut-off."""
+        cells = [cell for cell in run.info.cells if cell.name in wanted.cells]
+        limits = [limit for cell in cells if (limit := furthest_level(cell, wanted.kind)) is not None]
+        level = (max if wanted.kind == "below" else min)([wanted.level, *limits])
+        self._levels = self._levels | {(cell.name, wanted.kind): level for cell in cells}
+        unit = _unit(cells[0], wanted.kind)
+        recorded = show(cells[0].criteria[wanted.kind], unit)
+        where = f" in {listed(wanted.cells)}" * (len(cells) < len(run.info.cells))
+        kind = "at a change of" if wanted.kind == "change" else wanted.kind
+        description = f"What if devices{where} failed {kind} {show(level, unit)}, instead of {recorded}?"
+        stop = " It can go no further: there the devices were cut off." * (level != wanted.level)
+        self.text.say(f"{description} Judging…")
+        self.show()
+        self._lane.request(partial(_judge, run, self._levels), partial(self._take, self._levels, description, stop))
+        return replace(wanted, level=level)
+
+    def ask_for_level(self, run: Snapshot, criterion: Criterion) -> None:
+        unit = _unit(next(cell for cell in run.info.cells if cell.name in criterion.cells), criterion.kind)
+
+        def problem(text: str) -> str:
+            try:
+                return "It must be more than zero." * (parse_quantity(text, unit).value <= 0)
+            except InputError as error:
+                return str(error)
+
+        def attempt(text: str) -> None:
+            self.attempt(run, replace(criterion, level=parse_quantity(text, unit).value))
+
+        field = Field(criterion.kind.capitalize(), format_quantity(criterion.level, unit), problem=problem)
+        text = "Failure times and fits are worked out again for the screen. The record is not changed."
+        ask(self.window(), "Try another criterion", text, "Try it", attempt, field)
+
+    def end(self) -> None:
+        self._levels, self._judged = {}, None
+        self.hide()
+        self.changed.emit()
+
+    def shut(self) -> None:
+        self._lane.close()
+
+    def _take(self, levels: Levels, description: str, stop: str, devices: list[DeviceRecord]) -> None:
+        if self._levels:
+            self._judged, self._description = (levels, devices), description
+            failed = sum(device.state == "failed" for device in devices)
+            if levels is self._levels:
+                self.text.say(f"{description} Then {failed} failed.{stop} The record is not changed.")
+            self.changed.emit()
+
+    def _refused(self, problem: str) -> None:
+        self.end()
+        self.text.say(problem, "warning")
+        self.show()

@@ -1,0 +1,257 @@
+"""The window: its three pages, its menu, and All off."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
+from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QProgressBar, QStackedWidget, QWidget
+
+from ...config.errors import InputError
+from ..record.schema import ENDED_STATES
+from .background import Commands, Reply
+from .dialogs import Dialog, ask, choose_file, tell
+from .home import HomePage
+from .memory import Memory
+from .prepare.confirming import grid_of
+from .prepare.page import TOML_FILES, SetupPage
+from .theme import DARK, LIGHT, apply_theme, icon, theme
+from .watch.headline import listed
+from .watch.page import WatchPage
+from .widgets import Label, ShortLabel, button, column, framed, row, set_tone, toggle
+
+SIZE = (1366, 768)
+KEYS = {
+    "F12": "All off",
+    "Ctrl+1, 2, 3": "Runs, Set up, Watch",
+    "Ctrl+O, Ctrl+Shift+O": "Open a run's folder, or a run.h5",
+    "Ctrl+N, Ctrl+S": "Open a plan; save the plan and the bench",
+    "Ctrl+P, Ctrl+R, Ctrl+.": "Pause, resume, stop",
+    "Ctrl+E, Ctrl+T, Ctrl+M": "Extend, take the selected device off, add a note",
+    "Ctrl+F, Ctrl+K": "Enter a finding, try another criterion",
+    "Ctrl+Shift+E, Ctrl+Shift+R": "Export, make the report",
+    "X, Y, D, A": "Log time, log readings, change from the first reading, show everything",
+    "Alt+1 to 5": "Enlarge a panel",
+    "Esc": "Bring the panels back, or select nothing",
+    "Ctrl+L": "Light or dark",
+    "F1, Ctrl+Q": "These keys; close the window, which leaves a run going",
+}
+
+
+class Window(QMainWindow):
+    def __init__(self, memory: Memory) -> None:
+        super().__init__()
+        self.memory, self.commands = memory, Commands(self)
+        self.home = HomePage(memory)
+        self.setup: SetupPage | None = None
+        self.watch: WatchPage | None = None
+        self.pages = QStackedWidget()
+        self.pages.addWidget(self.home)
+        self.tabs = {
+            name: toggle(name, partial(self._show_tab, number), f"Ctrl+{number + 1}", "tab")
+            for number, name in enumerate(("Runs", "Set up", "Watch"))
+        }
+        self.all_off = button("ALL OFF", self.switch_all_off, "off", "Every source off at once, without a question (F12)")
+        self.reach, self.activity = ShortLabel(look="help"), Label(look="muted")
+        self.reach.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.message = ShortLabel(look="muted")
+        self._bar = QProgressBar(textVisible=False, maximumWidth=140)
+        self._forget = QTimer(self, singleShot=True, interval=12_000)
+        self._may_close = False
+        self._lay_out()
+        self._forget.timeout.connect(self.message.clear)
+        self.commands.changed.connect(self._show_standing)
+        self.home.listed.connect(self._show_standing)
+        self.home.run_wanted.connect(self.open_run)
+        self.home.resume_wanted.connect(self._resume)
+        self.home.setup_wanted.connect(self.open_setup)
+        if not self.restoreGeometry(memory.get_bytes("geometry")):
+            self.resize(*SIZE)
+        self._show_page(self.home)
+
+    @property
+    def busy(self) -> bool:
+        """Something on the page is still on its way."""
+        return any(part.busy for part in (self.home, self.watch, self.setup and self.setup.check) if part)
+
+    def show_run(self, path: Path) -> None:
+        """Raises `InputError` if it is no run."""
+        page = WatchPage(path.resolve(), self.commands, self.memory)
+        self._retire(self.watch)
+        self.watch = page
+        page.refreshed.connect(self._show_standing)
+        page.said.connect(self.say)
+        self.memory.note_run(page.run.path)
+        self._add(page)
+
+    def open_run(self, path: Path) -> bool:
+        try:
+            self.show_run(path)
+        except InputError as error:
+            tell(self, "It cannot be opened", str(error))
+            return False
+        return True
+
+    def open_setup(self, plan: Path, bench: Path) -> None:
+        def go_on() -> None:
+            try:
+                page = SetupPage(plan.absolute(), bench.absolute(), self.commands)
+            except InputError as error:
+                return tell(self, "It cannot be opened", str(error))
+            self._retire(self.setup)
+            self.setup = page
+            page.run_started.connect(self.open_run)
+            return self._add(page)
+
+        self._unless_unsaved(go_on)
+
+    def say(self, message: str) -> None:
+        self.message.setText(message)
+        self._forget.start()
+
+    def switch_theme(self) -> None:
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        apply_theme(application, LIGHT if theme() is DARK else DARK)
+        self.memory.set("theme", theme().name)
+        for page in (self.watch, self.setup):
+            if page:
+                page.restyle()
+
+    def within_reach(self) -> dict[str, tuple[str, Path]]:
+        """What All off would switch off, by name: what the page is about, or else every run that is still open."""
+        page, run = self.pages.currentWidget(), self.watch.run if self.watch else None
+        watched = {run.info.name: ("--run", run.path)} if run and run.path.is_dir() else {}
+        if page is self.watch and run and run.progress.state not in ENDED_STATES:
+            return watched
+        closed = (*ENDED_STATES, "unreadable")
+        runs = [r for r in self.home.runs if r.state not in closed and not (run and r.path == run.path)]
+        reach = {f"{r.name} ({r.path.name})": ("--run", r.path) for r in runs}
+        if run and run.progress.state not in ENDED_STATES:
+            reach |= watched
+        if self.setup and (page is self.setup or not (reach or watched)):
+            bench = self.setup.drafts[1]
+            return {str(bench.get(("name",)) or bench.path.name): ("--bench", bench.path)}
+        return watched if page is self.watch and watched else reach or watched
+
+    def switch_all_off(self) -> None:
+        reach = self.within_reach()
+        if not reach and (bench := choose_file(self, "Which bench is to be switched off?", Path.cwd(), TOML_FILES)):
+            reach = {bench.name: ("--bench", bench)}
+        for name, (option, path) in reach.items():
+            self.commands.start("Switching everything off", ["safe", f"{option}={path}"], partial(self._made_safe, name))
+        # A start that is confirmed afterwards would undo it.
+        for dialog in self.findChildren(QDialog):
+            dialog.reject()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.setup and self.setup.modified and not self._may_close:
+            event.ignore()
+            self._unless_unsaved(self.close_anyway)
+            return
+        self.memory.set_bytes("geometry", self.saveGeometry())
+        self._retire(self.watch)
+        self._retire(self.setup)
+        self.watch = self.setup = None
+        self.home.shut()
+        self.commands.close()
+
+    def close_anyway(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _lay_out(self) -> None:
+        self.setWindowIcon(icon("wearout"))
+        logo, more = Label(), button("More", lambda: None, "tool")
+        logo.setPixmap(icon("wearout").pixmap(22, 22))
+        more.setProperty("opens", "menu")
+        more.setMenu(menu := QMenu(more))
+        for text, keys, act in (
+            ("Open a run's folder…", "Ctrl+O", self.home.choose_run),
+            ("Open a run.h5…", "Ctrl+Shift+O", self.home.choose_file),
+            ("Open a plan…", "Ctrl+N", self.home.choose_plan),
+            ("Light or dark", "Ctrl+L", self.switch_theme),
+            ("Keyboard shortcuts", "F1", self._show_keys),
+            ("Close the window", "Ctrl+Q", self.close),
+        ):
+            menu.addAction(self._action(text, keys, act))
+        for number in range(len(self.tabs)):
+            self._action("", f"Ctrl+{number + 1}", partial(self._show_tab, number))
+        self._action("", "Ctrl+S", lambda: self.setup and self.setup.save())
+        self._action("", "F12", self.switch_all_off).setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+        name, tabs = Label("wearout", "title"), row(*self.tabs.values(), gap=0)
+        header = row(logo, name, 14, tabs, more, self.reach, 4, self.all_off, margins=(12, 0, 8, 0))
+        header.setStretch(5, 1)
+        status = row(self.message, self.activity, self._bar, gap=10, margins=(12, 2, 12, 3))
+        status.setStretch(0, 1)
+        self.setCentralWidget(framed(column(framed(header, "header"), self.pages, status, gap=0)))
+
+    def _action(self, text: str, keys: str, act: Callable[[], object]) -> QAction:
+        action = QAction(text, self, shortcut=QKeySequence(keys), autoRepeat=False)
+        action.triggered.connect(lambda: act())
+        self.addAction(action)
+        return action
+
+    def _add(self, page: QWidget) -> None:
+        self.memory.restore_layout(page)
+        self.pages.addWidget(page)
+        self._show_page(page)
+
+    def _retire(self, page: SetupPage | WatchPage | None) -> None:
+        """It is not deleted while a command that it started may still answer to it."""
+        if page:
+            self.memory.note_layout(page)
+            (page.check if isinstance(page, SetupPage) else page).shut()
+            for dialog in page.findChildren(QDialog):
+                dialog.reject()
+            self.pages.removeWidget(page)
+            self.commands.when_idle(page.deleteLater)
+
+    def _show_tab(self, number: int) -> None:
+        self._show_page((self.home, self.setup, self.watch)[number] or self.pages.currentWidget())
+
+    def _show_page(self, page: QWidget) -> None:
+        self.pages.setCurrentWidget(page)
+        for tab, each in zip(self.tabs.values(), (self.home, self.setup, self.watch), strict=True):
+            tab.setChecked(each is page)
+            tab.setEnabled(each is not None)
+        self._show_standing()
+
+    def _show_standing(self) -> None:
+        reach, activities, watch = self.within_reach(), self.commands.activities(), self.watch
+        self.reach.setText(f"Switches off: {listed(list(reach), 3)}" if reach else "Asks which bench to switch off")
+        loaded = watch.run.loaded if watch else 1
+        activities += ["Reading the record"] * (loaded < 1 or bool(watch and watch.traces.fetching))
+        self.activity.setText(", ".join(dict.fromkeys(activities)) + "…" * bool(activities))
+        self._bar.setVisible(bool(activities))
+        self._bar.setMaximum(100 * (loaded < 1))
+        self._bar.setValue(int(100 * loaded))
+        state = watch and f"{watch.banner.state.text().capitalize()}: {watch.run.info.name} – "
+        self.setWindowTitle(f"{state or ''}wearout".replace("[*]", "[*][*]"))
+
+    def _resume(self, path: Path) -> None:
+        if self.open_run(path) and self.watch:
+            self.watch.run_actions.all["resume"].trigger()
+
+    def _made_safe(self, name: str, reply: Reply) -> None:
+        if reply.ok:
+            tell(self, f"{name}: switched off", reply.output.strip())
+        else:
+            advice = "Do not touch the fixture. Switch the sources off by hand."
+            set_tone(ask(self, f"{name}: NOT confirmed off", f"{advice}\n\n{reply.problem}", "Close").text, "bad")
+
+    def _unless_unsaved(self, go_on: Callable[[], object]) -> None:
+        if setup := self.setup if self.setup and self.setup.modified else None:
+            text = "The plan or the bench has changes that are not saved."
+            question = ask(self, "Save the changes?", text, "Save", lambda: setup.save(go_on))
+            question.buttons.insertWidget(0, button("Discard them", lambda: (question.reject(), go_on())))
+        else:
+            go_on()
+
+    def _show_keys(self) -> None:
+        dialog = Dialog(self, "Keyboard shortcuts")
+        dialog.body.addWidget(grid_of(("Keys", "What they do"), list(KEYS.items()), len(KEYS)))
+        dialog.buttons.addWidget(button("Close", dialog.accept, "primary"))
+        dialog.setMinimumWidth(720)
+        dialog.present()
