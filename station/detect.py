@@ -14,7 +14,7 @@ from ..config.errors import InputError
 from ..config.units import format_quantity
 from .findings import Finding, read_findings
 from .record.run import Run
-from .record.schema import COMPLIANCE, NOT_JUDGED, OVERFLOW, CellRecord, DeviceRecord, Rows
+from .record.schema import ASIDE, COMPLIANCE, NOT_JUDGED, OVERFLOW, READOUT, CellRecord, DeviceRecord, Rows
 
 _DESCRIBED = ("name", "cell", "state", "lower_s", "upper_s", "readings", "reason", "warning")
 
@@ -119,12 +119,20 @@ class _Hearing:
     def take(self, rows: Rows) -> None:
         if self.verdict:
             return
-        rows = rows[(rows["flags"] & NOT_JUDGED == 0) & (rows["stress_time"] >= self.settle)]
+        unjudged = NOT_JUDGED & ~ASIDE | READOUT if self.cell.counts_cycles else NOT_JUDGED
+        rows = rows[(rows["flags"] & unjudged == 0) & (rows["stress_time"] >= self.settle)]
         if self.cell.counts_cycles:
             changes = rows[np.diff(rows["cycles"], prepend=-1) > 0]
             self.cycles |= zip(changes["stress_time"].tolist(), changes["cycles"].tolist(), strict=True)
         saturated = rows["flags"] & (COMPLIANCE | OVERFLOW) != 0
-        self.verdict = feed(self.judge, rows["stress_time"], self._values(rows), saturated)
+        values, aside = self._values(rows), rows["flags"] & ASIDE != 0
+        if not aside.any():
+            self.verdict = feed(self.judge, rows["stress_time"], values, saturated)
+            return
+        # Away from the hot soak a cycled device can meet a level, but is not compared with its first reading.
+        likes = [None if is_aside else "" for is_aside in aside.tolist()]
+        verdicts = map(self.judge.see, rows["stress_time"].tolist(), values.tolist(), saturated.tolist(), likes)
+        self.verdict = next(filter(None, verdicts), None)
 
     def _values(self, rows: Rows) -> Array:
         """As the run took them: a device at the limit or off the scale reads at least that much."""
@@ -149,7 +157,7 @@ class _Hearing:
         }
         fresh = replace(device, lower_s=judge.last_good, upper_s=None, upper_cycles=None, results=results)
         if verdict is None and device.state == "failed" and judge.suspicion not in (None, LOST_CONTACT):
-            verdict, fresh.warning = judge.suspicion, "it was cut off before its failure could be confirmed"
+            verdict, fresh.warning = judge.suspicion, "it was cut off before these criteria could confirm its failure"
         if verdict == LOST_CONTACT:
             fresh.state, fresh.reason = "survived", LOST_CONTACT
         elif verdict:

@@ -12,7 +12,7 @@ from ...config.units import Unit, parse_quantity, split_quantity
 from ..criteria import Criteria
 from .headings import spelt_unit
 
-_LEVELS = ("above", "below", "least_plausible")
+_LEVELS = ("above", "below", "least_plausible", "floor")
 _LEAST = {"jump": 1, "noise": 1}
 
 
@@ -59,6 +59,7 @@ def parse_criteria(
     within: str | None = None,
     settle: str | None = None,
     least_plausible: str | None = None,
+    floor: str | None = None,
 ) -> list[Asked]:
     """`given` has the texts of above, below, change, jump and noise. Kinds combine; repeats make several sets."""
     # A comma after a unit lists levels; between digits it is a decimal comma.
@@ -78,7 +79,7 @@ def parse_criteria(
     for texts in product(*choices.values()):
         one = dict(zip(choices, texts, strict=True))
         label = " or ".join(f"{name} {text}" for name, text in one.items())
-        one |= {"least_plausible": least_plausible} if least_plausible else {}
+        one |= {name: text for name, text in (("least_plausible", least_plausible), ("floor", floor)) if text}
         levels = {name: _level(name, text) for name, text in one.items() if name in _LEVELS}
         ratios = {name: _ratio(name, text) for name, text in one.items() if name not in _LEVELS}
         asked.append(Asked(label, levels, ratios, confirmation, seconds))

@@ -39,7 +39,7 @@ def write(
         found, study, reason = _analyse(sources, hints, asked, may_fail=not files and not any(asked.values()))
         accounts = [RunAccount(run) for run in runs]
         answer = answer_of(study) if study else _without_fit(found, reason)
-        answer.details += [account.standing() for account in accounts]
+        answer.details += [account.standing() for account in accounts if not study or account.is_eventful]
         answer.warnings[:0] = [warning for account in accounts for warning in account.warnings()]
         chapters = _data_chapters(accounts, found if files else None)
         question = found.question if found else Question()

@@ -30,6 +30,8 @@ def answer_of(study: Study) -> Answer:
     if not study.estimates:
         return Answer("No field life: the use conditions were not given", [f"{fitted}."], [], list(study.warnings))
     where = f"at {use_conditions(study)}" if use_conditions(study) else "at the test's stress"
+    if not study.fit.model and len(study.cells) > 1:
+        where = "with cells of different stress pooled"
     first, *others = study.estimates
     answer = Answer(f"{show_fraction(first.fraction)} fail by {_with_years(first.time, unit)} {where}")
     if first.time == math.inf:

@@ -8,28 +8,34 @@ from typing import Any
 
 from ...analysis.showing import show_number
 from ...analysis.stresses import describe_levels
-from ...config.units import format_duration, format_quantity
+from ...config.units import format_duration
 from ..detect import described, unit_of
 from ..findings import read_findings
 from ..record.run import Run
 from ..record.schema import ENDED_STATES, HDF5, CellRecord, DeviceRecord, Event
-from .parts import Facts, Part, Picture, Table
+from .parts import Facts, Part, Picture, Table, shown, time_unit_for
 from .pictures import climate_figures, curve_figures, history_figures
 from .survey import survey
 
 # These are told by the table of lives and the plots.
-_ROUTINE = ("failed", "survived", "excluded", "setpoint", "at temperature", "cooled", "started", "step", "cycle")
+_ROUTINE = (
+    "failed",
+    "survived",
+    "excluded",
+    "setpoint",
+    "at temperature",
+    "cooled",
+    "started",
+    "step",
+    "cycle",
+    "finished",
+)
 _MOST_EVENTS = 200
 _RESULTS = {
     "breakdown_voltage_v": ("Breakdown", "V"),
     "charge_c": ("Charge", "C"),
     "line_temperature_c": ("Line temperature", "degC"),
 }
-
-
-def shown(value: float, unit: str, digits: int = 4) -> str:
-    text = format_quantity(value, unit, digits).replace("ohm", "Ω").replace("degC", "°C")
-    return text.replace(" u", " µ").replace(" ", "\xa0")
 
 
 def sha256_of(path: Path) -> str:
@@ -45,6 +51,11 @@ class RunAccount:
         self.survey = survey(run, self.devices)
         self.events = run.events()
         self.start = datetime.datetime.fromisoformat(self.info.start_time)
+
+    @property
+    def is_eventful(self) -> bool:
+        """Whether some device has neither failed nor survived."""
+        return any(device.state not in ("failed", "survived") for device in self.devices)
 
     def standing(self) -> str:
         states = Counter(device.state for device in self.devices)
@@ -87,9 +98,9 @@ class RunAccount:
             )
             for cell in info.cells
         ]
-        keys = ("maker", "model", "serial_number", "firmware", "calibrated", "address")
+        keys = ("maker", "model", "serial_number", "firmware", "calibrated")
         instruments = [(name, *(facts.get(key) or "" for key in keys)) for name, facts in info.instruments.items()]
-        headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware", "Calibrated", "Address")
+        headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware", "Calibrated")
         return [
             Facts(facts),
             Table(("Cell", "Devices", "Lot", "Fixture", "Planned stress", "Compliance", "Fails at"), cells, "Cells"),
@@ -130,6 +141,9 @@ class RunAccount:
         if not (spread := self.survey.applied[name].of(position)):
             return ""
         least, mean, most = (shown(value, unit) for value in spread)
+        cell = self.info.cells[position]
+        if any(column.startswith(name) for column in cell.changing) or (cell.counts_cycles and name == "temperature"):
+            return f"{least} to {most}"
         return mean if least == most else f"{mean} ({least} to {most})"
 
     def curves(self) -> list[Part]:
@@ -141,7 +155,8 @@ class RunAccount:
 
     def lives(self) -> list[Part]:
         entries = described(self.run, self.devices)
-        rows = [_life_row(entry, record) for entry, record in zip(entries, self.devices, strict=True)]
+        unit = time_unit_for(max(device.stress_s for device in self.devices))
+        rows = [_life_row(entry, record, *unit) for entry, record in zip(entries, self.devices, strict=True)]
         headings = ("Device", "Serial number", "Cell", "Result", "Last good", "First bad")
         parts: list[Part] = [Table((*headings, *(name for name, _ in _RESULTS.values()), "Mode", "Remarks"), rows)]
         excluded = [(e["name"], e["cell"], e["reason"] or "") for e in entries if e["state"] == "excluded"]
@@ -178,7 +193,11 @@ class RunAccount:
 
 def _stress_of(cell: CellRecord) -> str:
     changing = [f"changing {name.split('_')[0]}" for name in cell.changing if not cell.counts_cycles]
-    parts = (describe_levels(cell.stresses), *changing, "with readouts" * cell.has_readout)
+    levels = dict(cell.stresses)
+    if cell.counts_cycles:
+        hot, swing, rate = (levels.pop(key) for key in ("temperature_max_c", "temperature_swing_k", "cycles_per_day"))
+        changing.append(f"{hot - swing:g} to {hot:g} °C, {rate:.3g} cycles a day")
+    parts = (describe_levels(levels), *changing, "with readouts" * cell.has_readout)
     return ", ".join(filter(None, parts)) or "none"
 
 
@@ -206,11 +225,11 @@ def _criteria_of(cell: CellRecord) -> str:
     return text + (f"; left on up to {shown(levels['cut_off'], unit)}" if "cut_off" in levels else "")
 
 
-def _life_row(entry: dict[str, Any], record: DeviceRecord) -> tuple[str, ...]:
+def _life_row(entry: dict[str, Any], record: DeviceRecord, size: float, time_unit: str) -> tuple[str, ...]:
     def end(which: str) -> str:
         if (cycles := entry.get(f"{which}_cycles")) is not None:
             return f"{show_number(cycles)}\xa0cycles"
-        return "" if entry[f"{which}_s"] is None else shown(entry[f"{which}_s"], "s", 5)
+        return "" if entry[f"{which}_s"] is None else f"{entry[f'{which}_s'] / size:.6g}\xa0{time_unit}"
 
     reason, failed = entry["reason"], entry["state"] == "failed"
     result = f"failed ({reason})" if failed and reason else entry["state"].replace("stressing", "on test")

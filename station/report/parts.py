@@ -9,7 +9,18 @@ from dataclasses import dataclass, field
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ...config.units import format_quantity
+
 MOST_ROWS = 2500
+
+
+def shown(value: float, unit: str, digits: int = 4) -> str:
+    text = format_quantity(value, unit, digits).replace("ohm", "Ω").replace("degC", "°C")
+    return text.replace(" u", " µ").replace(" ", "\xa0")
+
+
+def time_unit_for(longest: float) -> tuple[float, str]:
+    return (3600.0, "h") if longest >= 7200 else (60.0, "min") if longest >= 600 else (1.0, "s")
 
 
 @dataclass

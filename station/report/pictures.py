@@ -10,9 +10,10 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 
 from ...analysis.distributions import Array
 from ...analysis.stresses import kind_of
-from ...config.units import format_quantity
+from ..detect import unit_of
 from ..record.run import Run
 from ..record.schema import CellRecord, DeviceRecord
+from .parts import shown, time_unit_for
 from .survey import Survey
 
 _FAILED, _WORKING, _EXCLUDED, _LIMIT = "#D55E00", "#0072B2", "#999999", "#222222"
@@ -29,9 +30,9 @@ def literal(text: str) -> str:
 
 def curve_figures(cells: list[CellRecord], devices: list[DeviceRecord], survey: Survey) -> Iterator[Figure]:
     for start in range(0, len(cells), _PANELS):
-        shown = cells[start : start + _PANELS]
-        figure, panels = _grid(len(shown), columns=min(2, len(shown)), height=3.6 if len(cells) == 1 else 2.6)
-        for axes, cell in zip(panels, shown, strict=True):
+        batch = cells[start : start + _PANELS]
+        figure, panels = _grid(len(batch), columns=min(2, len(batch)), height=3.6 if len(cells) == 1 else 2.6)
+        for axes, cell in zip(panels, batch, strict=True):
             members = [(d, survey.curves.curve(position)) for position, d in enumerate(devices) if d.cell == cell.name]
             _draw_curves(axes, cell, [(device, curve) for device, curve in members if len(curve)])
         yield figure
@@ -44,14 +45,11 @@ def _draw_curves(axes: Axes, cell: CellRecord, members: list[tuple[DeviceRecord,
         axes.set(xticks=[], yticks=[])
         _finish(axes, cell.name, "", "")
         return
-    size, time_unit = (1.0, "") if cell.counts_cycles else _time_unit(max(curve[-1, 0] for _, curve in members))
+    size, time_unit = (1.0, "") if cell.counts_cycles else time_unit_for(max(curve[-1, 0] for _, curve in members))
     curves = [curve / (size, 1) for _, curve in members]
     relative = "change" in criteria and all(curve[0, 1] > 0 for curve in curves)
-    levels = {
-        f"{kind} {format_quantity(criteria[kind], unit.replace('Ω', 'ohm')).replace('ohm', 'Ω')}": criteria[kind]
-        for kind in ("above", "below")
-        if kind in criteria
-    }
+    kinds = [kind for kind in ("above", "below") if kind in criteria]
+    levels = {f"{kind} {shown(criteria[kind], unit_of(cell))}": criteria[kind] for kind in kinds}
     if relative:
         limit = 100 * criteria["change"]
         for curve in curves:
@@ -85,10 +83,11 @@ def _draw_curves(axes: Axes, cell: CellRecord, members: list[tuple[DeviceRecord,
 
 
 def _scale_values(axes: Axes, values: Array, unit: str) -> None:
+    """The criterion comes last in `values`, and is always in view."""
     positive = values[values > 0]
-    if len(positive) and positive.max() > 30 * np.quantile(positive, 0.05):
+    if len(positive) and positive.max() > 30 * min(np.quantile(positive, 0.05), positive[-1]):
         axes.set_yscale("log", nonpositive="mask")
-        axes.set_ylim(max(positive.min(), np.quantile(positive, 0.02) / 30) / 2, positive.max() * 4)
+        axes.set_ylim(min(max(positive.min(), np.quantile(positive, 0.02) / 30), positive[-1]) / 2, positive.max() * 4)
         axes.yaxis.set_major_locator(LogLocator(numticks=7))
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif np.ptp(values):
@@ -112,12 +111,12 @@ def climate_figures(run: Run, survey: Survey) -> Iterator[Figure]:
         figure, grid = _grid(len(panels[start : start + 4]), columns=1, height=2.0)
         for axes, (chamber, name, key) in zip(grid, panels[start:], strict=False):
             curve = survey.climate[name].curve(key)
-            size, unit = _time_unit(curve[-1, 0])
+            size, unit = time_unit_for(curve[-1, 0])
             axes.plot(
                 curve[:, 0] / size, curve[:, 1] * (100 if name == "humidity" else 1), color=_WORKING, linewidth=0.8
             )
             if name == "temperature" and len(wanted := survey.climate["setpoint"].curve(key)):
-                axes.step(wanted[:, 0] / size, wanted[:, 1], ":", where="post", color=_LIMIT, linewidth=0.6, zorder=1)
+                axes.plot(wanted[:, 0] / size, wanted[:, 1], ":", color=_LIMIT, linewidth=0.6, zorder=1)
             label = "Humidity (%RH)" if name == "humidity" else "Temperature (°C)"
             _finish(axes, chamber, f"Time since the start ({unit})", label)
         yield figure
@@ -134,10 +133,10 @@ def history_figures(run: Run, devices: list[DeviceRecord]) -> Iterator[Figure]:
             kinds = filter(None, map(kind_of, cell.changing)) if len(rows) else ()
             panels += [(cell, longest, rows[:: 1 + len(rows) // 3000], kind) for kind in kinds]
     for start in range(0, len(panels), _PANELS):
-        shown = panels[start : start + _PANELS]
-        figure, grid = _grid(len(shown), columns=min(2, len(shown)), height=2.3)
-        for axes, (cell, device, rows, kind) in zip(grid, shown, strict=True):
-            size, unit = _time_unit(device.stress_s)
+        batch = panels[start : start + _PANELS]
+        figure, grid = _grid(len(batch), columns=min(2, len(batch)), height=2.3)
+        for axes, (cell, device, rows, kind) in zip(grid, batch, strict=True):
+            size, unit = time_unit_for(device.stress_s)
             levels = rows[kind.quantity] * kind.per_base_unit
             times = np.append(rows["stress_time"], max(device.stress_s, rows["stress_time"][-1])) / size
             axes.step(times, np.append(levels, levels[-1]), where="post", color=_WORKING, linewidth=1)
@@ -149,10 +148,6 @@ def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
     figure = Figure((_WIDTH, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-
-
-def _time_unit(longest: float) -> tuple[float, str]:
-    return (3600.0, "h") if longest >= 7200 else (60.0, "min") if longest >= 600 else (1.0, "s")
 
 
 def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:

@@ -70,10 +70,11 @@ class Spread:
         self._count, self._sum = np.zeros(size), np.zeros(size)
         self._least, self._most = np.full(size, np.inf), np.full(size, -np.inf)
 
-    def add(self, keys: Keys, values: Array) -> None:
-        keys, values = keys[np.isfinite(values)], values[np.isfinite(values)]
-        self._count += np.bincount(keys, minlength=len(self._count))
-        self._sum += np.bincount(keys, values, len(self._count))
+    def add(self, keys: Keys, values: Array, weights: Array | None = None) -> None:
+        known = np.isfinite(values)
+        keys, values, weights = keys[known], values[known], np.ones(known.sum()) if weights is None else weights[known]
+        self._count += np.bincount(keys, weights, len(self._count))
+        self._sum += np.bincount(keys, values * weights, len(self._count))
         np.minimum.at(self._least, keys, values)
         np.maximum.at(self._most, keys, values)
 
@@ -101,7 +102,7 @@ def survey(run: Run, devices: list[DeviceRecord]) -> Survey:
     cell_of = np.array([positions[device.cell] for device in devices], dtype=np.intp)
     leakage, cycled = np.array([(cell.quantity == "leakage", cell.counts_cycles) for cell in cells]).T
     curves = Envelope([device.readings for device in devices], _BUCKETS)
-    applied = {name: Spread(len(cells)) for name in ("voltage", "current", "temperature", "humidity", "time")}
+    applied = {name: Spread(len(cells)) for name in ("voltage", "current", "temperature", "humidity", "time", "onset")}
     digest, count = hashlib.sha256(), 0
     for block in run.blocks():
         digest.update(block.tobytes())
@@ -111,9 +112,10 @@ def survey(run: Run, devices: list[DeviceRecord]) -> Survey:
         values = np.abs(np.where(leakage[cell], block["current"], block["resistance"]))
         drawn = flags & (OFF_CURVE | SETTLING) == 0
         curves.add(keys[drawn], np.where(cycled[cell], block["cycles"], block["stress_time"])[drawn], values[drawn])
-        stressed = flags & (PRETEST | POSTTEST) == 0
+        stressed = (flags & (PRETEST | POSTTEST) == 0) & (block["stress_time"] > 0)
         applied["time"].add(cell[stressed], block["time"][stressed])
-        held = flags & (PRETEST | POSTTEST | READOUT | COMPLIANCE | OVERFLOW | AFTER_FAILURE) == 0
+        applied["onset"].add(cell[stressed], (block["time"] - block["stress_time"])[stressed])
+        held = stressed & (flags & (READOUT | COMPLIANCE | OVERFLOW | AFTER_FAILURE) == 0)
         for name in ("voltage", "current"):
             applied[name].add(cell[held], block[name][held])
     return Survey(curves, _climate(run, applied), applied, count, digest.hexdigest())
@@ -129,10 +131,13 @@ def _climate(run: Run, applied: dict[str, Spread]) -> dict[str, Envelope]:
         for name, envelope in climate.items():
             envelope.add(block["chamber"].astype(np.intp), block["time"], block[name])
         for position, cell in enumerate(run.info.cells):
-            if cell.chamber in chambers and (span := applied["time"].of(position)):
-                rows = _during(block, chambers.index(cell.chamber), span[0], span[2])
+            onset, span = applied["onset"].of(position), applied["time"].of(position)
+            if cell.chamber in chambers and onset and span:
+                rows = _during(block, chambers.index(cell.chamber), onset[0], span[2])
+                # A chamber is read more often while it moves, so each row counts for the time since the last.
+                weights = np.maximum(np.diff(rows["time"], prepend=rows["time"][:1]), 1e-9)
                 for name in ("temperature", "humidity"):
-                    applied[name].add(np.full(len(rows), position), rows[name])
+                    applied[name].add(np.full(len(rows), position), rows[name], weights)
     return climate
 
 

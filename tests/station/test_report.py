@@ -1,0 +1,138 @@
+import base64
+import hashlib
+import html
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from support import changed, rehearse, wearout, wearout_json
+from wearout.analysis.mission import judge_mission
+from wearout.config.errors import InputError
+from wearout.config.starters import EXAMPLES
+from wearout.station import open_run
+from wearout.station.findings import record_finding
+from wearout.station.report import write_report
+from wearout.station.report.survey import Envelope
+from wearout.station.results import lives_of
+
+
+class Page:
+    def __init__(self, path):
+        self.source = path.read_text(encoding="utf-8")
+        body = re.sub(r"<[^>]+>", " ", self.source.partition("<body>")[2])
+        self.text = " ".join(html.unescape(body).split())
+        self.answer = self.text.partition("1. Set-up")[0]
+        drawings = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', self.source)
+        self.pictures = [list(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in drawings]
+
+
+def report(source, tmp_path, **options):
+    write_report(source, tmp_path / "report.html", **options)
+    return Page(tmp_path / "report.html")
+
+
+def test_the_answer_comes_first_and_the_steps_follow(demo_run, tmp_path):
+    life = wearout_json("fit", demo_run)["life"][0]
+    page = report(demo_run, tmp_path, require="15 y")
+    assert f"100 ppm fail by {life['time']:,.0f} h" in page.answer
+    assert "{:,.0f} to {:,.0f} h".format(*life["lr"]) in page.answer
+    assert "FAIL" in page.answer
+    assert re.findall(r"[0-9]+\. ([^<]+)</h2>", page.source) == [
+        *("Set-up", "Stress applied", "Degradation curves", "Lives", "Life distribution", "Shape check"),
+        *("Life against stress", "Field extrapolation", "Interruptions and notes", "Method and data"),
+    ]
+    with open_run(demo_run) as run:
+        assert all(facts["serial_number"] in page.text for facts in run.info.instruments.values())
+    assert hashlib.sha256((demo_run / "run.h5").read_bytes()).hexdigest() in page.text
+    assert len(page.pictures) == 3
+    assert all("SIMULATED" in picture for picture in page.pictures)
+    assert not re.search(r'<script|<link|(src|href)="(?!data:)|url\(', page.source)
+
+
+def test_users_text_stays_text(tmp_path):
+    plan = changed(
+        "zvei", tmp_path, "ZVEI booklet, 5 V", "<script>x</script>", '"5V"', '"$a_$ <b>&"', "D1..D16", "<i>1..<i>4"
+    )
+    rehearse(*plan, tmp_path / "run")
+    page = report(tmp_path / "run", tmp_path)
+    assert not re.search("<script|<i>|<b>&", page.source)
+    assert "<script>x</script>" in page.text
+    assert "$a_$ <b>&" in page.pictures[0]
+
+
+def test_a_run_without_failures_says_what_it_proves(tmp_path):
+    rehearse(*changed("zvei", tmp_path, '"40 h"', '"10 h"'), tmp_path / "run")
+    page = report(tmp_path / "run", tmp_path)
+    assert "None of 16 units failed" in page.answer
+    assert f"0 of 16 10 h {100 * (1 - 0.1 ** (1 / 16)):.3g} %" in page.text
+    assert len(page.pictures) == 1
+
+
+def test_an_unfinished_run_with_a_note_and_an_exclusion(zvei_run, tmp_path):
+    folder = shutil.copytree(zvei_run, tmp_path / "run")
+    with closing(sqlite3.connect(folder / "journal.sqlite")) as journal, journal:
+        journal.execute("UPDATE run SET json = json_set(json, '$.state', 'running') WHERE key = 'progress'")
+        journal.execute("INSERT INTO events VALUES (NULL, 60, 'note', '', 'Door opened', 'info')")
+    record_finding(folder, "D3", treat="exclude", reason="cracked package")
+    page = report(folder, tmp_path)
+    assert "not finished: it is interrupted" in page.answer
+    assert "15 units" in page.answer
+    assert "Excluded from every fit Device Cell Reason D3 5V by a finding: cracked package" in page.text
+    assert "Door opened" in page.text
+    assert "readings in the journal" in page.text
+
+
+def test_the_stress_applied_leaves_out_what_came_before_the_stress(tmp_path):
+    rehearse(*changed("electromigration", tmp_path), tmp_path / "run")
+    applied = report(tmp_path / "run", tmp_path).text.partition("Stress applied")[2]
+    current, mean, least = re.search(r"250C (\S+) mA.*? (\S+) °C \((\S+) °C", applied).groups()
+    assert (float(current), float(mean), float(least)) == pytest.approx((30, 250, 250), abs=1)
+
+
+def test_a_table_of_lives(tmp_path):
+    table = tmp_path / "lives.csv"
+    table.write_text(
+        "Hours;Status;Temp (°C)\n100;F;150\n130;F;150\n400;F;125\n520;F;125\n600;S;125\n", encoding="utf-8"
+    )
+    options = ("--model", "temp=arrhenius", "--use", "temp=55")
+    said = wearout_json("report", table, "--out", tmp_path / "r.html", *options)
+    page = Page(tmp_path / "r.html")
+    assert f"{wearout_json('fit', table, *options)['life'][0]['time']:,.0f} h" in said["answer"]
+    assert said["answer"] in page.answer
+    assert "semicolon-separated" in page.text
+    assert "SIMULATED" not in page.source
+    assert (
+        "nonsense"
+        in wearout("report", table, "--out", tmp_path / "r.html", "--model", "temp=nonsense", status=2).stderr
+    )
+    with pytest.raises(InputError, match=r"end in \.html"):
+        write_report(table, table)
+
+
+def test_the_verdict_on_a_mission(tmp_path):
+
+    rehearse(*changed("automotive", tmp_path), tmp_path / "run")
+    mission = EXAMPLES / "automotive" / "mission.toml"
+
+    with open_run(tmp_path / "run") as run:
+        sentence = judge_mission(mission, lives_of([run])).sentence
+    assert sentence in report(tmp_path / "run", tmp_path, mission=mission).answer
+
+
+def test_thinned_curves_keep_their_ends_and_their_spikes():
+    keys, times = np.tile([0, 1], 50_000), np.repeat(np.arange(50_000.0), 2)
+    values = np.random.default_rng(1).uniform(1, 2, len(keys))
+    values[[2 * 12_345, 2 * 777 + 1]] = 99, -5
+    envelope = Envelope([50_000, 50_000], 100)
+    for part in np.array_split(np.arange(len(keys)), 37):
+        envelope.add(keys[part], times[part], values[part])
+    first, second = envelope.curve(0), envelope.curve(1)
+    assert len(first) <= 202
+    assert [12_345, 99] in first.tolist()
+    assert [777, -5] in second.tolist()
+    assert second[[0, -1]].tolist() == [[0, values[1]], [49_999, values[-1]]]
