@@ -10,7 +10,7 @@ from ..config.errors import InputError
 from .acceleration import Conditions, Levels
 from .distributions import Array
 from .fitted import Fitted, Profile, fixed_sigma
-from .likelihood import Likelihood, Point
+from .likelihood import Likelihood, NoMaximumError, Point
 from .lives import Lives
 
 _DRAWS = 1000
@@ -33,6 +33,12 @@ class Fit(Fitted):
             raise InputError(f"These lives had a changing {lives.changing[0]}, so a fit at constant stress is wrong.")
         super().__init__(lives, distribution, model, use, area_ratio)
         covariates, offset = self.acceleration.design(lives.stresses, len(lives.lower))
+        for name, values in zip(self.acceleration.free, covariates.T, strict=True):
+            if len(values) and not np.ptp(values):
+                raise NoMaximumError(
+                    f"The acceleration cannot be estimated: these lives have only one level of {name}. If its "
+                    f"coefficient is known, give it with --model {name}={self.model[name]}:VALUE."
+                )
         self._likelihood = likelihood = Likelihood(
             self._standard, lives.lower, lives.upper, lives.count, covariates, offset, fixed_sigma(distribution, shape)
         )
@@ -54,8 +60,10 @@ class Fit(Fitted):
             self.coefficient_se[name] = factor * self._error(gradient)
         self._set_scale()
 
-    def last_failure(self, age: float, survivors: int, shares: ArrayLike, at: Levels | None = None) -> Array:
-        """The times by which so many survivors of `age` have all failed, with each of the chances `shares`.
+    def forecast(
+        self, age: float, survivors: int, failures: int, chances: ArrayLike, at: Levels | None = None
+    ) -> Array:
+        """The times by which, with each of the `chances`, so many `failures` have come among survivors of `age`.
 
         It is drawn, with a fixed seed, from the parameters' uncertainty as well as from the lives' own spread.
         """
@@ -67,10 +75,10 @@ class Fit(Fitted):
         sigma = self.sigma * np.exp(-moves[:, 0] / theta[0])
         with np.errstate(all="ignore"):
             log_left = self._standard.log_survival(z_pivot + np.log(age / pivot) / sigma)
-            log_left += np.log(-np.expm1(np.log(random.random(_DRAWS)) / survivors))
+            log_left += np.log(random.beta(survivors - failures + 1, failures, _DRAWS))
             z_last = np.array([self._standard.quantile_of_survival(value) for value in log_left.tolist()])
             times = np.exp(np.minimum(math.log(pivot) + sigma * (z_last - z_pivot), 700))
-        return np.asarray(np.quantile(np.fmax(times, age), np.asarray(shares, dtype=float)))
+        return np.asarray(np.quantile(np.fmax(times, age), np.asarray(chances, dtype=float)))
 
     def _log_life(self, conditions: Conditions, fraction: float) -> tuple[float, float]:
         likelihood, theta = self._likelihood, self._best.theta

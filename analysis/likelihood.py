@@ -6,6 +6,7 @@ centred and scaled first, so that neither the time unit nor a steep shape costs 
 """
 
 import math
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from .distributions import Array, Standard
 # Narrower than this, in units of the data's spread, an interval's probability is its width times the density.
 _NARROW = 2e-5
 _MAX_STEPS = 200
+# So many rows at a time stay in the processor's cache.
+_BLOCK = 8192
 
 
 class NoMaximumError(InputError):
@@ -47,13 +50,14 @@ class Likelihood:
         failed, right = np.flatnonzero(is_failure), np.flatnonzero(~is_failure)
         if not len(failed):
             raise NoMaximumError("No unit has failed, so there is nothing to fit.")
-        first, last, failures, stresses = lower[failed], upper[failed], count[failed], covariates[failed]
+        first, last, failures, stresses = lower[failed], upper[failed], count[failed], covariates.take(failed, 0)
         high, survived = np.log(last), np.log(lower[right])
         shift = 0.0 if offset is None else offset[failed]
         if offset is not None:
             high, survived = high - shift, survived - offset[right]
         self.y_centre = float(high.mean())
-        ends = np.concatenate([high, survived]) - self.y_centre
+        ends = np.concatenate([high, survived])
+        ends -= self.y_centre
         # Below this, the lives differ by no more than the rounding of their logarithms.
         spread = math.sqrt(float(ends @ ends) / len(ends))
         self.y_unit = sigma or (spread if spread > 1e-12 else 1.0)
@@ -61,7 +65,7 @@ class Likelihood:
         spreads = np.ptp(covariates, axis=0)
         self.x_unit = np.where(spreads > 0, spreads, 1.0)
 
-        self._right, self._right_count = self.rows(survived, covariates[right]), count[right]
+        self._right, self._right_count = self.rows(survived, covariates.take(right, 0)), count[right]
         if (first == last).all():
             self._exact, self._exact_count = self.rows(high, stresses), failures
             self._left = self._low = self._high = self._exact[:0]
@@ -81,12 +85,14 @@ class Likelihood:
         # From a density in z to one in t, or for a narrow interval to its probability.
         self._constant = float(self._exact_count @ jacobian) - self._exact_total * math.log(self.y_unit)
         self._failures, self._total = float(failures.sum()), float(count.sum())
-        self._ends, self._count = ends / self.y_unit, np.concatenate([failures, self._right_count])
+        ends /= self.y_unit
+        self._ends, self._count = ends, np.concatenate([failures, self._right_count])
 
     def rows(self, y: Array, covariates: Array) -> Array:
         """The rows r for which z = r·θ."""
         rows = np.empty((len(y), 2 + len(self.x_unit)), order="F")
-        rows[:, 0] = (y - self.y_centre) / self.y_unit
+        np.subtract(y, self.y_centre, out=rows[:, 0])
+        rows[:, 0] /= self.y_unit
         rows[:, 1] = -1
         if len(self.x_unit):
             rows[:, 2:] = (self.x_centre - covariates) / self.x_unit
@@ -109,11 +115,12 @@ class Likelihood:
         )
         with np.errstate(all="ignore"):
             for rows, count, term in terms:
-                if len(count):
-                    log, slope, bend = term(rows @ theta)
-                    value += float(count @ log)
-                    gradient += (count * slope) @ rows
-                    hessian += (rows.T * (count * bend)) @ rows
+                for start in range(0, len(count), _BLOCK):
+                    block, units = rows[start : start + _BLOCK], count[start : start + _BLOCK]
+                    log, slope, bend = term(block @ theta)
+                    value += float(units @ log)
+                    gradient += (units * slope) @ block
+                    hessian += (block.T * (units * bend)) @ block
             if len(self._between_count):
                 value += self._add_intervals(theta, gradient, hessian)
             finite = math.isfinite(value + hessian.sum())
@@ -144,17 +151,30 @@ class Likelihood:
     def maximise(self) -> Point:
         self._require_maximum()
         theta = np.zeros(2 + len(self.x_unit))
+        highest = float(self._ends.max())
         # Wide enough that no life lies far out in a tail, and placed as an exponential fit would be.
-        theta[0] = 1.0 if self.fixed_shape else min(1.0, 5 / max(float(np.abs(self._ends).max()), 1e-300))
-        z = theta[0] * self._ends
-        theta[1] = z.max() + math.log(float(self._count @ np.exp(z - z.max())) / self._failures)
-        best = self.climb(theta, np.eye(len(theta))[:, int(self.fixed_shape) :])
+        theta[0] = 1.0 if self.fixed_shape else min(1.0, 5 / max(highest, -float(self._ends.min()), 1e-300))
+        z = theta[0] * (self._ends - highest)
+        theta[1] = theta[0] * highest + math.log(float(self._count @ np.exp(z, out=z)) / self._failures)
+        directions = np.eye(len(theta))[:, int(self.fixed_shape) :]
+        near = self._thinned().climb(theta, directions) if len(self._ends) > 8 * _BLOCK else None
+        best = (near and self.climb(near.theta, directions)) or self.climb(theta, directions)
         if best is None:
             raise NoMaximumError(
                 "The likelihood has no maximum: the failures are no more frequent at later inspections than at "
                 "earlier ones, so the spread of the lives cannot be estimated."
             )
         return best
+
+    def _thinned(self) -> "Likelihood":
+        """A sample of many lives, whose maximum is a cheap start for that of them all."""
+        sample, step = copy(self), len(self._ends) // (2 * _BLOCK)
+        for name in ("_exact", "_right", "_left", "_low", "_high"):
+            setattr(sample, name, np.asfortranarray(getattr(self, name)[::step]))
+        for name in ("_exact_count", "_right_count", "_left_count", "_between_count"):
+            setattr(sample, name, getattr(self, name)[::step].copy())
+        sample._exact_total, sample._constant = float(sample._exact_count.sum()), 0.0
+        return sample
 
     def climb(self, start: Array, directions: Array) -> Point | None:
         """The highest point of `start` + `directions`·φ, or None if Newton's method does not arrive at one."""

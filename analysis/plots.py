@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..config.errors import InputError
 from .acceleration import Levels
@@ -100,7 +100,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _figure(panels: Sequence[Callable[[Axes], None]]) -> Figure:
-    columns = 2 if len(panels) in (2, 4) else min(len(panels), 3)
+    columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)
     figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
     with np.errstate(all="ignore"):
@@ -139,7 +139,9 @@ def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
             if high < 100 * low:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 8 * low else "all"))
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
+                )
             axis.set_major_formatter(
                 FuncFormatter(lambda value, _: f"{value:,.0f}" if 1e3 <= value < 1e7 else f"{value:g}")
             )
@@ -152,6 +154,7 @@ class _Paper:
     def __init__(self, axes: Axes, distribution: str, unit: str | None, least: float, most: float = 0.995) -> None:
         self.axes, self._distribution, self._unit = axes, distribution, unit
         self._range = min(0.7 * least, 0.01), most
+        self._bands: list[tuple[Array, Array, Array, str]] = []
         _log_axis(axes, "x")
 
     def height(self, fractions: Array) -> Array:
@@ -182,15 +185,18 @@ class _Paper:
         times = _drawable(np.array([fit.quantile(fraction, at) for fraction in fractions.tolist()]))
         self.axes.plot(times, self.height(fractions), color=colour, linewidth=1.3, label=_plain(name) or None)
         if bounds:
-            fraction, _, low, high = band(fit, fractions_between(*self._range, 17), *bounds, at)
-            # A bound that is far off, or not given, runs out of the picture instead of squeezing it.
-            seen = times[np.isfinite(times)]
-            left, right = (seen.min() / 100, seen.max() * 100) if len(seen) else (1e-100, 1e100)
-            given = low > 0
-            edges = (np.clip(edge[given], left, right) for edge in (low, high))
-            self.axes.fill_betweenx(self.height(fraction[given]), *edges, color=colour, alpha=0.15, linewidth=0)
+            fraction, time, low, high = band(fit, fractions_between(*self._range, 17), *bounds, at)
+            given = np.isfinite(time)
+            self._bands.append((self.height(fraction[given]), low[given], high[given], colour))
 
     def finish(self, title: str) -> None:
+        # A bound that is far off, or not given, runs out of the picture instead of squeezing it.
+        left, right = self.axes.get_xlim()
+        for height, low, high, colour in self._bands:
+            edges = (np.clip(edge, left / 1e30, right * 1e30) for edge in (low, high))
+            self.axes.fill_betweenx(height, *edges, color=colour, alpha=0.15, linewidth=0)
+        ends = np.concatenate([[left, right], *(np.append(low, high) for _, low, high, _ in self._bands)])
+        self.axes.set_xlim(max(ends.min(), left / 20), min(ends.max(), right * 20))
         ticks = paper_ticks(self._distribution, *self._range)
         self.axes.set_yticks([height for height, _ in ticks], [label for _, label in ticks])
         self.axes.set_ylim(*self.height(np.array(self._range)))
@@ -202,9 +208,7 @@ def _draw_probability(axes: Axes, study: Study) -> None:
     fit, lives, question = study.fit, study.lives, study.question
     bounds = question.confidence, question.sides
     least = min([0.5 / lives.units, *(question.fractions if study.estimates else ())])
-    most = 0.995
-    if isinstance(fit, PopulationFit) and fit.population == "limited":
-        most = min(most, 3 * fit.modes[0].share)
+    most = min(0.995, max(4 * study.reach.fraction_reached, *(2 * fraction for fraction in question.fractions)))
     paper = _Paper(axes, fit.distribution, lives.time_unit, least, max(most, 0.02))
     title = f"{fit.distribution.capitalize()} fit"
     extrapolated = fit.scale is not None and bool(use_conditions(study))

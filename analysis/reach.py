@@ -35,6 +35,8 @@ class Reach:
     """How many times smaller than that the smallest fraction asked for is, for the tested area; 1 if it is not."""
     fraction_reached: float
     """The highest that the Kaplan-Meier estimate of any cell gets."""
+    still_at: dict[str, float]
+    """The stresses without a law, at whose tested level the answer holds."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ def stresses_at_failure(lives: Lives) -> dict[str, Array]:
     return failed.stresses | {name: np.concatenate([at[name] for at in levels]) for name in lives.changing}
 
 
+def still_at_test(lives: Lives, fit: Fitted) -> dict[str, float]:
+    levels = lives.cell_levels.items()
+    return {name: float(at[0]) for name, at in levels if name not in fit.acceleration.columns and not np.ptp(at)}
+
+
 def reach_of(lives: Lives, question: Question, fit: Fitted) -> Reach:
     stresses, factor = {}, None
     if fit.model and question.use:
@@ -79,7 +86,8 @@ def reach_of(lives: Lives, question: Question, fit: Fitted) -> Reach:
     least = min(question.fractions, default=1) / question.area_ratio
     groups = rows if len(rows := lives.cell_rows()) <= MOST_CELLS else [np.arange(len(lives.lower))]
     reached = max(empirical_cdf(lives.where(rows), "kaplan-meier").fraction.max(initial=0) for rows in groups)
-    return Reach(stresses, factor, 1 / lives.units, max(1.0, 1 / lives.units / max(least, 1e-300)), float(reached))
+    below = max(1.0, 1 / lives.units / max(least, 1e-300))
+    return Reach(stresses, factor, 1 / lives.units, below, float(reached), still_at_test(lives, fit))
 
 
 def equivalents_of(lives: Lives, fit: ExposureFit) -> list[Equivalent]:

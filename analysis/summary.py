@@ -52,6 +52,11 @@ def _at_use(study: Study) -> str:
     return f" at {where}" if (where := use_conditions(study)) else ""
 
 
+def _still_at_test(study: Study) -> list[str]:
+    held = study.reach.still_at
+    return [f"This holds at the test's {describe_levels(held)}, from which no law leads elsewhere."] if held else []
+
+
 def _parameters(study: Study) -> Section:
     fit, lives, unit = study.fit, study.lives, study.lives.time_unit
     title = f"{fit.distribution.capitalize()} fit of {lives.units:,.0f} units, of which {lives.failures:,.0f} failed"
@@ -111,7 +116,7 @@ def _life(study: Study, time: float) -> str:
 def _lives(study: Study) -> Section | None:
     if not study.estimates:
         return None
-    unit, reach, notes = study.lives.time_unit, study.reach, []
+    unit, reach, notes = study.lives.time_unit, study.reach, _still_at_test(study)
     rows = [
         (
             show_fraction(life.fraction),
@@ -126,7 +131,7 @@ def _lives(study: Study) -> Section | None:
         if stress.spans:
             how = f"{low:g} to {high:g}, by {stress.spans:.2g} times that range" if high > low else f"{low:g} alone"
             notes.append(f"Extrapolated in {name}: to {stress.use:g} from failures at {how}.")
-    if notes and reach.acceleration_factor is not None:
+    if reach.acceleration_factor and any(stress.spans for stress in reach.stresses.values()):
         notes.append(
             f"The mildest stress at which a unit failed accelerates by {show_number(reach.acceleration_factor, 3)}."
         )
@@ -275,7 +280,7 @@ def _voltage_laws(study: Study) -> Section | None:
         rows.append((label, value.strip(), f"{fit.loglik:.2f}" if fit else "", *_variant_cells(study, variant), *met))
     times = [variant.estimates[0].time for variant in study.voltage_laws if variant.estimates]
     notes = (
-        [f"The choice of law moves this life {show_number(max(times) / min(times), 3)}-fold, beyond any bounds."]
+        [f"The law moves this life {show_number(max(times) / min(times), 3)}-fold, which no bounds include."]
         if len(times) > 1 and min(times)
         else []
     )

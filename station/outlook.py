@@ -1,5 +1,6 @@
 """How a run stands: each cell's fit so far, the field life, and when the run is likely to end."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from ..analysis.fitted import Fitted
 from ..analysis.fitting import Fit
 from ..analysis.lives import Lives
 from ..analysis.question import Question
+from ..analysis.reach import still_at_test
 from ..analysis.showing import json_ready, show_bounds, show_fraction, show_sides, show_time, symbols_of
+from ..analysis.stresses import describe_levels
 from ..config.errors import InputError
 from ..config.units import format_duration
 from .record.run import Run
 from .record.schema import ENDED_STATES, CellRecord, DeviceRecord
-from .results import HOUR, lives_of, question_of
+from .results import HOUR, lives_of, plan_of, question_of
 
 _LEAST_FAILURES = 2
 
@@ -51,7 +54,8 @@ def _look_ahead(run: Run) -> dict[str, Any] | None:
             guide = (joint, joint.acceleration.modelled(own.mean_levels()))
         end = None
         if progress.state not in ENDED_STATES:
-            end = _end_of(cell, members, cell.duration_s + progress.extension_s, *guide, question.confidence)
+            limits = cell.duration_s + progress.extension_s, _stopping_share(run, cell.name)
+            end = _end_of(cell, members, *limits, *guide, question.confidence)
         ends += [end] if end else []
         entries.append(
             {
@@ -66,6 +70,7 @@ def _look_ahead(run: Run) -> dict[str, Any] | None:
     if joint and joint.scale is not None and not left_out:
         field = _summary(joint, lives, question.fractions[0], question) | {
             "use": dict(question.use),
+            "still_at": still_at_test(lives, joint),
             "warnings": doubts,
         }
     end = {key: max(end[key] for end in ends) for key in ends[0]} if ends else None
@@ -103,15 +108,22 @@ def _summary(fit: Fitted, lives: Lives, fraction: float, question: Question) -> 
     }
 
 
+def _stopping_share(run: Run, name: str) -> float:
+    plan = plan_of(run)
+    own = next((cell.stop for cell in plan.cells if cell.name == name), None)
+    return (own and own.fraction) or plan.stop.fraction or 1.0
+
+
 def _end_of(
     cell: CellRecord,
     devices: list[DeviceRecord],
     duration_s: float,
+    share: float,
     fit: Fit | None,
     levels: dict[str, float],
     confidence: float,
 ) -> dict[str, float] | None:
-    """A cell ends when its last device fails, or at its planned time. Without a fit, only the latter is known."""
+    """A cell ends when that `share` has failed, or at its planned time. Without a fit, only the latter is known."""
     left = [device for device in devices if device.state in ("waiting", "stressing")]
     if not left:
         return None
@@ -119,8 +131,12 @@ def _end_of(
     planned = max(duration_s - youngest.stress_s, 0.0)
     early, likely, late = 0.0, planned, planned
     age = (youngest.lower_cycles or 0) if cell.counts_cycles else (youngest.lower_s or 0) / HOUR
+    tested = [device.state == "failed" for device in devices if device.state != "excluded"]
+    needed = max(math.ceil(share * len(tested) - 1e-9) - sum(tested), 1)
     if fit and age and youngest.lower_s:
-        last = fit.last_failure(age, len(left), [(1 - confidence) / 2, 0.5, (1 + confidence) / 2], levels)
+        last = fit.forecast(
+            age, len(left), min(needed, len(left)), [(1 - confidence) / 2, 0.5, (1 + confidence) / 2], levels
+        )
         early, likely, late = np.clip(last * (youngest.lower_s / age) - youngest.stress_s, 0, planned).tolist()
     return {"expected_s": likely, "earliest_s": early, "latest_s": late, "planned_s": planned}
 
@@ -138,6 +154,7 @@ def _lines(result: dict[str, Any]) -> list[str]:
             lines.append(f"{cell['name']}: {cell['failures']} of {cell['units']} failed, {shape}{life(fit)}")
     if field := result["field"]:
         where = ", ".join(f"{stress} {level}" for stress, level in field["use"].items())
+        where += f" and the test's {describe_levels(field['still_at'])}" if field["still_at"] else ""
         lines.append(f"In the field, at {where}: {life(field)}, from {field['failures']} failures")
         lines += [f"Warning: {warning}" for warning in field["warnings"]]
     if lines:
@@ -149,5 +166,5 @@ def _lines(result: dict[str, Any]) -> list[str]:
                 f"Likely to end after another {expected} of stress ({earliest} to {latest}; planned {planned})."
             )
         else:
-            lines.append(f"Ends after another {planned} of stress, or sooner if every device fails.")
+            lines.append(f"Ends after another {planned} of stress, or sooner if its devices fail.")
     return lines

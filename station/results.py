@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -118,9 +119,18 @@ def _filled(levels: np.ndarray, column: str) -> np.ndarray:
     return np.asarray(levels[known[np.maximum(np.searchsorted(known, np.arange(len(levels)), "right") - 1, 0)]])
 
 
+def plan_of(run: Run) -> Plan:
+    return _parsed(run.info.plan)
+
+
+@lru_cache(maxsize=4)
+def _parsed(plan: str) -> Plan:
+    return parse_document(plan, Path("plan.toml"), Plan).require()
+
+
 def question_of(run: Run, lives: Lives) -> tuple[Question, list[str]]:
     """The plan's analysis, without the laws that these lives cannot fit, and a warning for each of those."""
-    asked = parse_document(run.info.plan, Path("plan.toml"), Plan).require().analysis
+    asked = plan_of(run).analysis
     known = [*lives.stresses, *lives.changing]
     varied = [name for name, levels in lives.cell_levels.items() if len(np.unique(levels)) > 1] + lives.changing
     model, warnings = {}, []
@@ -150,7 +160,11 @@ def question_of(run: Run, lives: Lives) -> tuple[Question, list[str]]:
 def warnings_of(run: Run) -> list[str]:
     """What a fit of this run leaves out, or has to take on trust."""
     devices, cells = run.devices(), {cell.name: cell for cell in run.info.cells}
-    warnings = [f"{device.name}: {device.warning}." for device in devices if device.warning]
+    concerned: dict[str, list[str]] = {}
+    for device in devices:
+        if device.warning:
+            concerned.setdefault(device.warning, []).append(device.name)
+    warnings = [f"{_listed(names)}: {warning}." for warning, names in concerned.items()]
     left_out = {
         "are excluded": [device.name for device in devices if device.state == "excluded"],
         "failed before any stress had acted, and have no life to fit": [
@@ -158,12 +172,16 @@ def warnings_of(run: Run) -> list[str]:
         ],
     }
     for how, names in left_out.items():
-        warnings += [f"{len(names)} of {len(devices)} devices {how}: {', '.join(names[:20])}."] if names else []
+        warnings += [f"{len(names)} of {len(devices)} devices {how}: {_listed(names)}."] if names else []
     return warnings + [
         f"{found.device} is {'censored' if found.treat == 'censor' else 'excluded'} by a finding: {found.reason}"
         for found in read_findings(run.path).values()
         if found.treat != "keep"
     ]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
 
 def unshared_stresses(runs: Sequence[Run], lives: Lives) -> list[str]:
