@@ -15,14 +15,14 @@ def fault(kind, instrument, at, **keys):
     return "\n[[simulation.faults]]\n" + "".join(f'{key} = "{value}"\n' for key, value in given.items())
 
 
-def assert_only_true_readings(run, simulated, drift=0.02):
+def assert_only_true_readings(run, simulated):
     """The three devices differ in leakage by far more than the noise, so a reading of another would show."""
     for device, truth, volts in zip(run.devices(), simulated.devices.values(), (5, 5, 4), strict=True):
         readings = run.readings(device.name)
         assert device.upper_s is None
         np.testing.assert_allclose(readings["voltage"], volts, rtol=1e-3)
         np.testing.assert_allclose(
-            readings["current"], volts / truth.ohms(volts, 23, 0), rtol=drift, atol=3e-10 * (volts == 4)
+            readings["current"], volts / truth.ohms(volts, 23, 0), rtol=0.02, atol=3e-10 * (volts == 4)
         )
 
 
@@ -100,12 +100,12 @@ def rehearse_night(night, faults):
 @pytest.mark.parametrize("kind", LINK_FAULTS)
 def test_a_rehearsal_comes_through_a_fault_of_its_links(night, kind):
     faults = "".join(fault(kind, name, "7199 s", lasts="20 s") for name in ("lan", "usb", "oven"))
-    outcome, simulated = rehearse_night(night, faults)
-    assert outcome.state == "finished"
-    with open_run(night.run) as run:
-        assert_only_true_readings(run, simulated, drift=0.06)
+    assert rehearse_night(night, faults)[0].state == "finished"
     assert {event.subject for event in night.events("link back")} == {"lan", "usb", "oven"}
     assert [device.readings for device in night.devices().values()] == [11, 11, 11]
+    disturbed, night.run = [night.readings(name)["current"] for name in "AB"], night.folder / "undisturbed"
+    rehearse_night(night, "")
+    np.testing.assert_allclose(disturbed, [night.readings(name)["current"] for name in "AB"], rtol=1e-3)
 
 
 def test_a_rehearsal_notices_a_fault_between_readings_and_ends_when_all_wait_for_a_person(night):
