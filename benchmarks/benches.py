@@ -35,7 +35,9 @@ def served(bench):
     """Gives a bench file that points at the running simulator."""
     pointing = bench.with_name("served.toml")
     pointing.unlink(missing_ok=True)
-    with subprocess.Popen([*COMMAND, "simulate", bench, "--write-bench", pointing], stdout=subprocess.DEVNULL) as server:
+    with subprocess.Popen(
+        [*COMMAND, "simulate", bench, "--write-bench", pointing], stdout=subprocess.DEVNULL
+    ) as server:
         try:
             while not pointing.exists():
                 if server.poll() is not None:

@@ -92,7 +92,9 @@ def measure(folder: Path, started: float) -> None:
         figures["slowest"] = max(refreshes, key=lambda times: times[1])
     figures["redraw"] = timed(lambda: (traces.log_y.click(), drawn(window)))
     traces.chart.following = False
-    figures["zoom"] = timed(lambda: (traces.chart.box.setXRange(end * 0.5, end * 0.505), drawn(window, lambda: not traces.busy)))
+    figures["zoom"] = timed(
+        lambda: (traces.chart.box.setXRange(end * 0.5, end * 0.505), drawn(window, lambda: not traces.busy))
+    )
     print(json.dumps(figures | {"memory": peak_megabytes()}))
     window.close()
 
@@ -122,8 +124,9 @@ def plain_drawing(devices: int, scans: int) -> tuple[float, float]:
 
 
 def compare(scratch: Path, devices: int, readings: int) -> None:
-    from wearout.station.record.hdf5 import write_finished
     from window_support import written_run
+
+    from wearout.station.record.hdf5 import write_finished
 
     scans, results = readings // devices, {}
     for name, count in (("first minutes", 10), ("day 4", scans // 10), ("day 40", scans)):
@@ -190,7 +193,11 @@ def main() -> None:
         return measure(Path(options.measure[0]), float(options.measure[1]))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         os.environ["WEAROUT_STATE"] = str(Path(scratch) / "state")
-        return soak(Path(scratch), options.soak) if options.soak else compare(Path(scratch), options.devices, options.readings)
+        return (
+            soak(Path(scratch), options.soak)
+            if options.soak
+            else compare(Path(scratch), options.devices, options.readings)
+        )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ settings.load_profile("quick")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Many processes share few cores here, and the matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Hundreds of commands start in these tests, and each would compile the package afresh.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,6 +1,7 @@
 """What tests share: the command, a bench written from a few lines, and simulators served on loopback."""
 
 import contextlib
+import io
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 from wearout.config.starters import EXAMPLES
 from wearout.simulators.server import Server
+from wearout.station.cli import main
 from wearout.station.engine.clock import RealClock
 from wearout.station.engine.start import new_session
 from wearout.station.rehearsal import rehearsal_rack, served_bench_text, simulate_bench
@@ -18,6 +20,10 @@ from wearout.station.setup import load_bench, load_setup
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 COMMAND = [sys.executable, "-m", "wearout.station.cli"]
+ON_PAPER = {
+    *("accelerate", "compare", "degradation", "describe", "detect", "export", "finding", "fit"),
+    *("init", "mission", "mtol", "ramp", "rate", "report", "size", "status", "suggest"),
+}
 
 
 def shared(relative):
@@ -28,11 +34,22 @@ def shared(relative):
 
 
 def wearout(*arguments, status=0, **options):
-    """Runs the command in a process of its own."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    """Runs the command. One that only reads and computes runs in this process, which has scipy loaded already."""
+    words = [str(argument) for argument in arguments]
+    if words[0] in ON_PAPER and not options:
+        done = _in_this_process(words)
+    else:
+        done = subprocess.run([*COMMAND, *words], capture_output=True, encoding="utf-8", **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def _in_this_process(words):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        main(words)
+    return subprocess.CompletedProcess(words, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def wearout_json(*arguments, **options):

@@ -72,7 +72,9 @@ class WrittenRun:
 
     def commit(self):
         with self._database as database:
-            database.executemany("REPLACE INTO devices VALUES (?, ?)", enumerate(json.dumps(vars(d)) for d in self.devices))
+            database.executemany(
+                "REPLACE INTO devices VALUES (?, ?)", enumerate(json.dumps(vars(d)) for d in self.devices)
+            )
             database.execute("REPLACE INTO run VALUES ('progress', ?)", [json.dumps(vars(self.progress))])
 
     def close(self):
@@ -136,7 +138,9 @@ def move_mouse(chart, point, buttons=Qt.MouseButton.NoButton):
     time.sleep(0.02)
     view = chart.viewport()
     places = QPointF(point), QPointF(view.mapToGlobal(point))
-    event = QMouseEvent(QEvent.Type.MouseMove, *places, Qt.MouseButton.NoButton, buttons, Qt.KeyboardModifier.NoModifier)
+    event = QMouseEvent(
+        QEvent.Type.MouseMove, *places, Qt.MouseButton.NoButton, buttons, Qt.KeyboardModifier.NoModifier
+    )
     QApplication.sendEvent(view, event)
 
 

@@ -37,13 +37,13 @@ def _options(
     """A reliability test station: stress electronic parts, catch each failure, and get a field life."""
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show a device's name must not end a run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="wearout")
+        app(arguments, prog_name="wearout")
     except (InputError, InstrumentError) as error:
         print(error, file=sys.stderr)
         sys.exit(EXIT_REFUSED if isinstance(error, InputError) else EXIT_FAILED)

@@ -52,7 +52,9 @@ class Window(QMainWindow):
             name: toggle(name, partial(self._show_tab, number), f"Ctrl+{number + 1}", "tab")
             for number, name in enumerate(("Runs", "Set up", "Watch"))
         }
-        self.all_off = button("ALL OFF", self.switch_all_off, "off", "Every source off at once, without a question (F12)")
+        self.all_off = button(
+            "ALL OFF", self.switch_all_off, "off", "Every source off at once, without a question (F12)"
+        )
         self.reach, self.activity = ShortLabel(look="help"), Label(look="muted")
         self.reach.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.message = ShortLabel(look="muted")
@@ -140,7 +142,9 @@ class Window(QMainWindow):
         if not reach and (bench := choose_file(self, "Which bench is to be switched off?", Path.cwd(), TOML_FILES)):
             reach = {bench.name: ("--bench", bench)}
         for name, (option, path) in reach.items():
-            self.commands.start("Switching everything off", ["safe", f"{option}={path}"], partial(self._made_safe, name))
+            self.commands.start(
+                "Switching everything off", ["safe", f"{option}={path}"], partial(self._made_safe, name)
+            )
         # A start that is confirmed afterwards would undo it.
         for dialog in self.findChildren(QDialog):
             dialog.reject()

@@ -34,7 +34,9 @@ def lives_from(table, factor=1.0):
 
 
 QUESTIONS = st.builds(
-    lambda distribution, law, **rest: Question(distribution, law and {"voltage": law}, law and {"voltage": 1.5}, **rest),
+    lambda distribution, law, **rest: Question(
+        distribution, law and {"voltage": law}, law and {"voltage": 1.5}, **rest
+    ),
     st.sampled_from(["weibull", "lognormal", "exponential"]),
     st.sampled_from([{}, "power", "exponential", "reciprocal:20"]),
     fractions=st.sampled_from([(0.1,), (1e-9, 0.99)]),
@@ -65,7 +67,12 @@ def test_time_unit_row_order_and_grouping_change_nothing(seed, distribution):
     table, question = sample(seed), Question(distribution, {"voltage": "power"}, {"voltage": 1.5})
     plain = study(lives_from(table), question)
     single = np.repeat(table, table[:, 2].astype(int), axis=0) * [1, 1, 0, 1] + [0, 0, 1, 0]
-    for other, factor in ((table, 3600.0), (table, 1e-9), (np.random.default_rng(0).permutation(table), 1), (single, 1)):
+    for other, factor in (
+        (table, 3600.0),
+        (table, 1e-9),
+        (np.random.default_rng(0).permutation(table), 1),
+        (single, 1),
+    ):
         lives = lives_from(other, factor)
         result = study(lives, question)
         assert figures(result, factor) == pytest.approx(figures(plain), rel=1e-6)

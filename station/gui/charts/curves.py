@@ -112,7 +112,9 @@ class CurveLayer(QObject):
         version = curves.version, ratio
         latest = self._coming[0] if self._coming else self._shown
         if latest is None or (latest.frame, latest.version) != (frame, version):
-            image = QImage(int(frame.width * ratio), int(frame.height * ratio), QImage.Format.Format_ARGB32_Premultiplied)
+            image = QImage(
+                int(frame.width * ratio), int(frame.height * ratio), QImage.Format.Format_ARGB32_Premultiplied
+            )
             image.setDevicePixelRatio(ratio)
             image.fill(0)
             visible = sum(len(within(points, curves.axis, *frame.x_values)) for points in curves.points.values())

@@ -109,7 +109,7 @@ class Draft:
     def rename(self, path: KeyPath, name: str) -> None:
         """In its place, since the order of names is the user's."""
         if name == path[-1]:
-            return
+            return None
         if self.get((*path[:-1], name)) is not None:
             raise InputError(f'"{name}" is taken. Choose another name.')
         wanted = copy.deepcopy(self.data)

@@ -213,7 +213,9 @@ class SetupPage(QWidget):
             if not reply.ok:
                 tell(self, "The test did not start", reply.problem)
 
-        self._command(f"Starting the {'rehearsal' if options else 'test'}", "run", answered, "--out", folder, "--detach", *options)
+        self._command(
+            f"Starting the {'rehearsal' if options else 'test'}", "run", answered, "--out", folder, "--detach", *options
+        )
 
     def _take_models(self, reply: Reply) -> None:
         self._models = [entry["model"] for entry in reply.json() or ()]

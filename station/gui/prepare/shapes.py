@@ -227,7 +227,9 @@ class Node:
         if shape.kind == "section":
             given = value if isinstance(value, dict) else {}
             entries = entries_of(shape.model_for(given))
-            return [Node((*self.path, e.key), title_of(e.key), e.shape, e.about) for e in entries if e.shape.kind in NESTED]
+            return [
+                Node((*self.path, e.key), title_of(e.key), e.shape, e.about) for e in entries if e.shape.kind in NESTED
+            ]
         assert shape.item
         titles: dict[Any, str] = {}
         if shape.kind == "named" and isinstance(value, dict):

@@ -37,7 +37,10 @@ class ClimateChart(Chart):
                 first += CLIMATE_COLUMNS.index(self._quantity)
                 read, asked = (with_detail(run.climate, self.detail, trace) for trace in (first, first + 1))
                 if len(read):
-                    self.traces[cell.chamber] = self._on_axis(run, cell.chamber, read), self._on_axis(run, cell.chamber, asked)
+                    self.traces[cell.chamber] = (
+                        self._on_axis(run, cell.chamber, read),
+                        self._on_axis(run, cell.chamber, asked),
+                    )
                     self._colours[cell.chamber] = number
         self.set_axes(self._readings.x_axis.mapping, Scale(unit), AXES[choice.axis], title)
         self._fit_height()

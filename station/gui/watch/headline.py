@@ -97,7 +97,9 @@ def _alarms(run: Snapshot, hung_for: float | None) -> list[tuple[str, str]]:
     if progress.reason:
         alarms.append(("", f"{progress.reason[:1].upper()}{progress.reason[1:]}."))
     if progress.silent:
-        alarms.insert(hung_for is not None, ("bad", f"No answer from {listed(progress.silent)}. Check the power and the cable."))
+        alarms.insert(
+            hung_for is not None, ("bad", f"No answer from {listed(progress.silent)}. Check the power and the cable.")
+        )
     cells_by_reason: dict[str, list[str]] = {}
     for cell, reasons in progress.holds.items():
         cells_by_reason.setdefault("; ".join(reasons), []).append(cell)

@@ -105,7 +105,10 @@ class LifePanel(Panel):
         self.field.setContentsMargins(7, 0, 7, 3)
         self.field.hide()
         self.rows: list[list[Label]] = []
-        self._grid, self._scroll = QGridLayout(horizontalSpacing=10, verticalSpacing=2), QScrollArea(widgetResizable=True)
+        self._grid, self._scroll = (
+            QGridLayout(horizontalSpacing=10, verticalSpacing=2),
+            QScrollArea(widgetResizable=True),
+        )
         self._grid.setContentsMargins(7, 2, 7, 2)
         self._grid.setColumnStretch(3, 1)
         self._scroll.setWidget(QWidget(objectName="form"))

@@ -156,7 +156,9 @@ class WatchPage(QWidget):
     def _take(self, run: Snapshot) -> None:
         old, self.run, was_unreadable, self._problem = self.run, run, bool(self._problem), ""
         has_ended = run.progress.state in ENDED_STATES
-        is_same = old is not run and old.loaded == 1 and (old.progress, len(old.events)) == (run.progress, len(run.events))
+        is_same = (
+            old is not run and old.loaded == 1 and (old.progress, len(old.events)) == (run.progress, len(run.events))
+        )
         if was_unreadable or not (has_ended and is_same):
             self.show_run()
         else:

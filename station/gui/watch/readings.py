@@ -118,7 +118,9 @@ class ReadingsChart(Chart):
         self._layers[0].paint(painter, frame, everything, directly=self.exporting)
         painter.setOpacity(1)
         if chosen:
-            curves = self._curves({device: self.points[device] for device in sorted(chosen)}, 2 if len(chosen) < 9 else 1)
+            curves = self._curves(
+                {device: self.points[device] for device in sorted(chosen)}, 2 if len(chosen) < 9 else 1
+            )
             self._layers[1].paint(painter, frame, curves, directly=self.exporting)
         self._draw_criteria(painter, frame)
         self._draw_failures(painter, frame, self.run, chosen)

@@ -86,7 +86,7 @@ class SocketMap(QWidget):
             if device is not None:
                 self._selection.set(self._selection.devices if device in self._selection.devices else [device])
                 self.menu_wanted.emit(self.mapToGlobal(point))
-            return
+            return None
         for heading, members in zip(self._headings, self._members.values(), strict=True):
             if heading.contains(point):
                 return self._selection.set(members)

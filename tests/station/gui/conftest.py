@@ -2,11 +2,11 @@ import gc
 import sys
 
 import pytest
+from window_support import until
 
 from wearout.station.gui.app import make_application
 from wearout.station.gui.memory import Memory
 from wearout.station.gui.window import Window
-from window_support import until
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import Field
 from PySide6.QtWidgets import QComboBox, QLineEdit, QPlainTextEdit
+from window_support import answer
 
 from support import example
 from wearout.config.bench import Bench
@@ -19,7 +20,6 @@ from wearout.station.gui.prepare.draft import Draft
 from wearout.station.gui.prepare.editors import Pairs
 from wearout.station.gui.prepare.form import Form
 from wearout.station.gui.prepare.shapes import NESTED, as_text, entries_of, from_text, root_of, shape_of
-from window_support import answer
 
 FILES = [
     pytest.param(path, kind, id=f"{name}-{path.stem}")
@@ -239,6 +239,12 @@ def test_no_series_of_edits_is_refused_or_changes_another_value(file, data):
             draft.swap((*path, key), 0)
             assert draft.get((*path, 0)) == old
         elif not any(places_in(old)):
-            value = table[0] if isinstance(table, list) and table else {"a": 1} if isinstance(key, int) else data.draw(values)
+            value = (
+                table[0]
+                if isinstance(table, list) and table
+                else {"a": 1}
+                if isinstance(key, int)
+                else data.draw(values)
+            )
             draft.set((*path, key), value)
             assert draft.get((*path, key)) == value

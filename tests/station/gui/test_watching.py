@@ -10,6 +10,7 @@ from PySide6.QtGui import QDesktopServices, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog, QLabel, QSplitter
 from scipy import stats
+from window_support import answer, click, dialog_of, drag, pixel_of, until, written_run
 
 from support import example
 from wearout.station.findings import read_findings
@@ -18,7 +19,6 @@ from wearout.station.gui.theme import DARK, theme
 from wearout.station.gui.watch import headline
 from wearout.station.gui.watch.devices import FINDING, LIFE, NAME
 from wearout.station.gui.watch.marks import CONDITIONS, tile
-from window_support import answer, click, dialog_of, drag, pixel_of, until, written_run
 
 
 def column_of(page, column):
@@ -60,7 +60,9 @@ def test_selecting_in_the_map_the_table_or_the_plot_selects_in_all(open_window, 
     assert selected() == (["B2"], {17})
     oldest = max(range(48), key=lambda position: page.run.devices[position].upper_s)
     table.scrollToTop()
-    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=table.visualRect(table.model().index(0, 0)).center())
+    QTest.mouseClick(
+        table.viewport(), Qt.MouseButton.LeftButton, pos=table.visualRect(table.model().index(0, 0)).center()
+    )
     assert selected() == ([page.run.devices[oldest].name], {oldest})
     first = min(range(16), key=lambda position: page.run.devices[position].upper_s)
     place = pixel_of(chart, page.run.devices[first].upper_s - 4 * 3600, 1e-6)

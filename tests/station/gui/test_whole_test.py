@@ -10,12 +10,12 @@ import psutil
 import pytest
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QFileDialog
+from window_support import answer, click, dialog_of, type_in, until, written_run
 
 from support import COMMAND, served, wearout, write_files
 from wearout.station import open_run
 from wearout.station.gui.prepare.confirming import Confirmation
 from wearout.station.record.folder import runner_of
-from window_support import answer, click, dialog_of, type_in, until, written_run
 
 BENCH = """name = "Bench 3"
 [limits]
@@ -76,7 +76,12 @@ def test_an_example_is_copied_changed_and_rehearsed(open_window, tmp_path):
     assert page.banner.simulated.isVisible()
     assert page.run.info.cells[0].criteria["above"] == 20e-6
     assert 'above = "20 µA"' in (tmp_path / "mine" / "plan.toml").read_text(encoding="utf-8")
-    assert {path.name for path in (tmp_path / "mine").iterdir()} == {"plan.toml", "bench.toml", "leakage.txt", "rehearsal"}
+    assert {path.name for path in (tmp_path / "mine").iterdir()} == {
+        "plan.toml",
+        "bench.toml",
+        "leakage.txt",
+        "rehearsal",
+    }
 
 
 def test_a_whole_test_from_set_up_to_stop(open_window, bench, tmp_path):
