@@ -1,9 +1,12 @@
-"""The plans and benches that the station's benchmarks run, and a simulator in a process of its own."""
+"""What the station's benchmarks share: plans and benches, a simulator in a process of its own, and the verdicts."""
 
 import contextlib
+import os
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "wearout.station.cli"]
 
@@ -19,10 +22,12 @@ def write_setup(folder, *, smus, devices, every, after, model="keithley-2636b", 
         for smu in range(smus)
     )
     bench += f"[fixtures.board]\nsockets = {sockets}\n"
-    bench += f'[fixtures.board.simulation]\ndevice = "dielectric"\nshape = 3\nt63 = "{t63}"\n' if t63 else ""
+    if t63:
+        bench += f'[fixtures.board.simulation]\ndevice = "dielectric"\nvoltage = "5 V"\nshape = 3\nt63 = "{t63}"\n'
+        bench += 'temperature = "23 degC"\n'
     bench += f'[simulation]\nlatency = "{latency}"\n' if latency else ""
-    plan = f'[[cells]]\nname = "5V"\nfixture = "board"\ndevices = "D1..D{devices}"\nvoltage = "5 V"\n'
-    plan += f'compliance = "100 uA"\n[measure]\nevery = "{every}"\n[failure]\nabove = "25 uA"\n'
+    plan = f'[[cells]]\nname = "5V"\nfixture = "board"\ndevices = {[f"D{n + 1}" for n in range(devices)]}\n'
+    plan += f'voltage = "5 V"\ncompliance = "100 uA"\n[measure]\nevery = "{every}"\n[failure]\nabove = "25 uA"\n'
     plan += f'[stop]\nafter = "{after}"\n'
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "plan.toml").write_text(plan, encoding="utf-8")
@@ -31,21 +36,30 @@ def write_setup(folder, *, smus, devices, every, after, model="keithley-2636b", 
 
 
 @contextlib.contextmanager
+def started(*arguments, **options):
+    """A `wearout` command that goes on meanwhile, and is ended afterwards."""
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def wait_for(condition, process):
+    while not condition():
+        if process.poll() is not None:
+            raise SystemExit(f"{' '.join(process.args[3:])} ended early.")
+        time.sleep(0.02)
+
+
+@contextlib.contextmanager
 def served(bench):
     """Gives a bench file that points at the running simulator."""
     pointing = bench.with_name("served.toml")
     pointing.unlink(missing_ok=True)
-    with subprocess.Popen(
-        [*COMMAND, "simulate", bench, "--write-bench", pointing], stdout=subprocess.DEVNULL
-    ) as server:
-        try:
-            while not pointing.exists():
-                if server.poll() is not None:
-                    raise SystemExit("The simulator did not start.")
-                time.sleep(0.05)
-            yield pointing
-        finally:
-            server.terminate()
+    with started("simulate", bench, "--write-bench", pointing) as server:
+        wait_for(pointing.exists, server)
+        yield pointing
 
 
 def wearout(*arguments):
@@ -55,5 +69,19 @@ def wearout(*arguments):
     return time.perf_counter() - start
 
 
-def report(work, figure, target, holds):
+def verdict(work, figure, target, holds):
     print(f"{'ok  ' if holds else 'MISS'}  {work}: {figure} (target: {target})", flush=True)
+    return holds
+
+
+def run_chosen(*benchmarks):
+    """Runs those that the command line names, or all. Each takes a scratch folder, and yields its verdicts."""
+    known = {benchmark.__name__: benchmark for benchmark in benchmarks}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    verdicts = []
+    for name in sys.argv[1:] or known:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            os.environ["WEAROUT_STATE"] = str(Path(scratch) / "state")
+            verdicts += known[name](Path(scratch))
+    sys.exit(not all(verdicts))
