@@ -83,6 +83,10 @@ def paper_height(distribution: str, fractions: Array) -> Array:
     return np.array([STANDARDS[distribution].quantile(fraction) for fraction in np.ravel(fractions).tolist()])
 
 
+def sums_by(group: np.ndarray, values: Array) -> Array:
+    return np.asarray(np.bincount(group, values), dtype=float)
+
+
 def _benard(rank: Array, units: float) -> Array:
     return (rank - 0.3) / (units + 0.4)
 
@@ -90,7 +94,7 @@ def _benard(rank: Array, units: float) -> Array:
 def _risk_sets(lives: Lives) -> tuple[Array, Array, Array]:
     """Each time of failure, with its failures and the units on test just before. Survivors outlast a tie."""
     times, index = np.unique(np.where(lives.failed, (lives.lower + lives.upper) / 2, lives.lower), return_inverse=True)
-    failures, leaving = np.bincount(index, lives.count * lives.failed), np.bincount(index, lives.count)
+    failures, leaving = sums_by(index, lives.count * lives.failed), sums_by(index, lives.count)
     at_risk = np.cumsum(leaving[::-1])[::-1]
     return times[failures > 0], failures[failures > 0], at_risk[failures > 0]
 
@@ -98,7 +102,7 @@ def _risk_sets(lives: Lives) -> tuple[Array, Array, Array]:
 def _turnbull(lives: Lives) -> Positions:
     """The self-consistent estimate, at the end of each innermost interval that holds some of the failures."""
     rows, index = np.unique(np.column_stack([lives.lower, lives.upper]), axis=0, return_inverse=True)
-    count, (lower, upper) = np.bincount(index.ravel(), lives.count), rows.T
+    count, (lower, upper) = sums_by(index.ravel(), lives.count), rows.T
     # An interval is open at its start, and an exact time is closed.
     opens = np.where(lower == upper, np.nextafter(lower, 0), lower)
     ends, starts = np.unique(upper), np.unique(opens)

@@ -36,17 +36,16 @@ class Course:
         """`rows` says whose history and constant stresses each of the `times` is taken under."""
         assert lives.histories is not None
         constant = [column for column in acceleration.columns if column in lives.stresses]
-        groups: dict[tuple[object, ...], list[int]] = {}
+        groups: dict[tuple[History, tuple[float, ...]], list[int]] = {}
         for index, row in enumerate(rows.tolist()):
-            key = (lives.histories[row], *(lives.stresses[column][row] for column in constant))
+            key = (lives.histories[row], tuple(lives.stresses[column][row] for column in constant))
             groups.setdefault(key, []).append(index)
         slices, levels, instant = [], [], {column: np.empty(len(times)) for column in acceleration.columns}
         self._place, ends = np.empty((2, len(times)), np.intp), []
-        for group, ((history, *fixed), members) in enumerate(groups.items()):
-            assert isinstance(history, History)
+        for group, ((history, fixed), members) in enumerate(groups.items()):
             marks, position = np.unique(times[members], return_inverse=True)
             start, stop, middle, width = _slices(history, marks)
-            known = dict(zip(constant, fixed, strict=True))
+            known = {column: np.array(level) for column, level in zip(constant, fixed, strict=True)}
             during, at_end = history.levels_at(middle) | known, history.levels_at(times[members]) | known
             levels.append([np.broadcast_to(during[column], len(middle)) for column in acceleration.columns])
             for column in acceleration.columns:
@@ -286,4 +285,5 @@ class ExposureFit(NumericFit):
     def z_under(self, row: int, times: Array) -> Array:
         """The standardised life at each time, under the stresses of one of the fitted lives."""
         with np.errstate(all="ignore"):
-            return self._z(self._best[None], Course(self.acceleration, self._lives, times, np.full(len(times), row)))[0]
+            course = Course(self.acceleration, self._lives, times, np.full(len(times), row))
+            return self._z(self._best[None], course).ravel()

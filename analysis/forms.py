@@ -63,7 +63,7 @@ class Form(ABC):
 
     def _own_quantile(self, points: Array, fractions: Array) -> Array:
         z = [self.standard.quantile(fraction) if fraction < 1 else math.inf for fraction in fractions.tolist()]
-        return points[:, 0] + np.exp(points[:, 1]) * np.array(z)
+        return np.asarray(points[:, 0] + np.exp(points[:, 1]) * np.array(z))
 
 
 class Limited(Form):
@@ -114,7 +114,7 @@ class _TwoModes(Form):
             before, y = y, np.where(inside, y + step, (low + high) / 2)
             if not (np.abs(y - before) > 1e-13 * (1 + np.abs(y))).any():
                 break
-        return y[:, 0]
+        return np.asarray(y[:, 0])
 
     def _low_height(self, points: Array, y: Array) -> Array:
         log_cdf = self.log_between(points, np.full_like(y, -np.inf), y)

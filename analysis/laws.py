@@ -97,7 +97,7 @@ class Term:
         """Of the coefficient."""
         kind = kind_of(self.stress)
         pattern = LAWS[self.law].coefficient_unit
-        return pattern.format(kind.symbol) if kind or "{}" not in pattern else ""
+        return pattern.format(kind.symbol) if kind else "" if "{}" in pattern else pattern
 
     def _absolute(self, levels: ArrayLike) -> Array:
         values = np.asarray(levels, dtype=float)

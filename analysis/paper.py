@@ -1,5 +1,6 @@
 """What is drawn on probability paper, as plain arrays for any toolkit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def band(
 
 def fractions_between(low: float, high: float, points: int = 13) -> Array:
     """Evenly spaced on Weibull paper."""
-    return -np.expm1(-np.exp(np.linspace(*paper_height("weibull", np.array([low, high])), points)))
+    return -np.expm1(-np.geomspace(-math.log1p(-low), -math.log1p(-high), points))
 
 
 def paper_ticks(distribution: str, low: float, high: float) -> list[tuple[float, str]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .checks import Cell, own_fit
+from .empirical import sums_by
 from .likelihood import NoMaximumError
 from .lives import Lives
 from .populations import Search
@@ -96,8 +97,8 @@ def _coarse(lives: Lives) -> Lives:
     _, first, index = np.unique(
         keys[:, 0] + 1j * np.nan_to_num(keys[:, 1], posinf=-1), return_index=True, return_inverse=True
     )
-    count = np.bincount(index, lives.count)
+    count = sums_by(index, lives.count)
     if keys is ends:
         return Lives(lives.lower[first], lives.upper[first], count)
-    lower, upper = (np.bincount(index, lives.count * end) / count for end in ends.T)
+    lower, upper = (sums_by(index, lives.count * end) / count for end in ends.T)
     return Lives(lower, upper, count)

@@ -193,8 +193,8 @@ class _Paper:
         # A bound that is far off, or not given, runs out of the picture instead of squeezing it.
         left, right = self.axes.get_xlim()
         for height, low, high, colour in self._bands:
-            edges = (np.clip(edge, left / 1e30, right * 1e30) for edge in (low, high))
-            self.axes.fill_betweenx(height, *edges, color=colour, alpha=0.15, linewidth=0)
+            early, late = np.clip([low, high], left / 1e30, right * 1e30)
+            self.axes.fill_betweenx(height, early, late, color=colour, alpha=0.15, linewidth=0)
         ends = np.concatenate([[left, right], *(np.append(low, high) for _, low, high, _ in self._bands)])
         self.axes.set_xlim(max(ends.min(), left / 20), min(ends.max(), right * 20))
         ticks = paper_ticks(self._distribution, *self._range)

@@ -68,7 +68,7 @@ class Search(NumericFit):
         log_scale = log_scales(plain, lives)
         with np.errstate(all="ignore"):
             self._ends = np.log(lives.lower) - log_scale, np.log(lives.upper) - log_scale
-            self._scaled = Lives(*np.exp(self._ends), lives.count)
+            self._scaled = Lives(np.exp(self._ends[0]), np.exp(self._ends[1]), lives.count)
         self._count, self._exact, self._failed = lives.count, lives.lower == lives.upper, lives.failed
         self._constant = -float(lives.count[self._exact] @ np.log(lives.upper[self._exact]))
         self._form = FORMS[population](self._standard)
@@ -118,7 +118,7 @@ class Search(NumericFit):
 
     def _mode(self, lives: Lives) -> list[float] | None:
         fit = own_fit(lives, self.distribution)
-        return fit and [fit.intercept, math.log(fit.sigma)]
+        return [fit.intercept, math.log(fit.sigma)] if fit else None
 
     def _moves(self, points: Array) -> Array:
         """How much further the trials' coefficients shift each life than the plain fit's did."""

@@ -55,10 +55,9 @@ def select(lives: Lives, question: Question) -> Lives:
     """The lives that the question is about."""
     excluded = np.zeros(len(lives.lower), bool)
     for name, level in question.exclude:
-        parts = [name, *re.split(r",\s*([^\W\d]\w*)\s*=", level)] if isinstance(level, str) else [name, level]
-        rows = np.all(
-            [matching(lives, str(key), value) for key, value in zip(parts[::2], parts[1::2], strict=True)], axis=0
-        )
+        first, *further = re.split(r",\s*([^\W\d]\w*)\s*=", str(level))
+        pairs = zip([name, *further[::2]], [first, *further[1::2]], strict=True)
+        rows = np.all([_matching(lives, key, value) for key, value in pairs], axis=0)
         if not rows.any():
             raise InputError(f"No life has {name}={level}, so none can be excluded.")
         excluded |= rows
@@ -76,13 +75,13 @@ def select(lives: Lives, question: Question) -> Lives:
     return lives.censored(lives.label("mode") != question.mode)
 
 
-def matching(lives: Lives, name: str, level: float | str) -> np.ndarray:
+def _matching(lives: Lives, name: str, level: str) -> np.ndarray:
     """The rows with that level of a stress, or with that label. There must be some."""
     if name.lower() in LABELS and name.lower() not in lives.stresses:
         names = lives.label(name.lower())
-        if str(level) not in names:
-            raise InputError(f'No life has the {name} "{level}". {suggest(str(level), filter(None, np.unique(names)))}')
-        return np.asarray(names == str(level))
+        if level not in names:
+            raise InputError(f'No life has the {name} "{level}". {suggest(level, filter(None, np.unique(names)))}')
+        return np.asarray(names == level)
     column = column_for(name, [*lives.stresses, *lives.changing])
     if column in lives.changing:
         raise InputError(f"{name} changed during the test, so no life has one level of it. Name a cell=NAME instead.")

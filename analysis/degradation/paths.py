@@ -142,7 +142,7 @@ def _cost(log_exponent: float, curves: Sequence[Curve]) -> float:
 def _best_exponent(curves: Sequence[Curve]) -> float:
     from scipy.optimize import minimize_scalar
 
-    grid = np.linspace(*np.log(EXPONENTS), 19)
+    grid = np.linspace(math.log(EXPONENTS[0]), math.log(EXPONENTS[1]), 19)
     best = int(np.argmin([_cost(point, curves) for point in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return math.exp(minimize_scalar(_cost, args=(curves,), bounds=bounds, method="bounded", options={"xatol": 1e-9}).x)

@@ -146,7 +146,7 @@ def compare(
         raise InputError(f"It takes two lots of different units to compare, and these are: {', '.join(groups)}.")
     question, unit, (first, second) = found.question, found.lives.time_unit, groups
     # A stress that tells the groups apart is the difference that is asked about.
-    result = comparison.compare(*(_without(lives, by) for lives in groups.values()), question)
+    result = comparison.compare(_without(groups[first], by), _without(groups[second], by), question)
     warnings = result.warnings + found.warnings
     if plot:
         from ...analysis.plots import groups_plot, save
