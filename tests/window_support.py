@@ -45,7 +45,7 @@ class WrittenRun:
 
     def scan(self, count=1, spikes=None):
         """`spikes` gives single readings by scan and device. Returns the currents, a row for each scan."""
-        ages = (self.scans + 1 + np.arange(count)) * self.every
+        ages = (self.scans + 1.0 + np.arange(count)) * self.every
         levels = 1e-8 * 1.5 ** np.sin(np.arange(len(self.devices)))
         currents = levels * (1 + ages[:, None] / 2e6) * self._random.normal(1, 0.03, (count, len(self.devices)))
         for (scan, device), current in (spikes or {}).items():

@@ -100,7 +100,8 @@ def _collect_garbage_here(application: QApplication) -> None:
     gc.disable()
     gc.freeze()
     if not application.findChild(QTimer, "collector"):
-        timer = QTimer(application, interval=250, objectName="collector")
+        timer = QTimer(application, interval=250)
+        timer.setObjectName("collector")
         timer.timeout.connect(collect)
         timer.start()
 

@@ -55,7 +55,7 @@ class Lane(QObject):
             (work, on_result), self._waiting = self._waiting, None
             future = self._pool.submit(work)
             self._running = future, on_result
-            future.add_done_callback(lambda _: self._closed or self._finished.emit())
+            future.add_done_callback(lambda _: None if self._closed else self._finished.emit())
 
     def _deliver(self) -> None:
         if self._running is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
@@ -44,7 +45,8 @@ def list_runs(paths: Sequence[Path]) -> list[Listing]:
             found.append(("", Listing(path, path.name, "unreadable", str(error))))
             continue
         failed, stress = sum(d.state == "failed" for d in devices), max(stress_now(d, progress) for d in devices)
-        facts = f"{failed} of {len(devices)} failed  ·  {show_span(stress)} of stress  ·  started {clock_time(info):%d %b %Y, %H:%M}"
+        started = f"started {clock_time(info):%d %b %Y, %H:%M}"
+        facts = f"{failed} of {len(devices)} failed  ·  {show_span(stress)} of stress  ·  {started}"
         found.append((info.start_time, Listing(path, info.name, progress.state, facts, info.simulated)))
     listings = [listing for _, listing in sorted(found, key=lambda entry: entry[0], reverse=True)]
     return sorted(listings, key=lambda run: (run.state != "interrupted", run.state in (*ENDED_STATES, "unreadable")))
@@ -105,7 +107,7 @@ class HomePage(QWidget):
         layout.setStretch(1, 2)
         self.setLayout(layout)
         self._timer = QTimer(self, interval=_LOOK_EVERY)
-        self._timer.timeout.connect(lambda: self.isVisible() and self.look())
+        self._timer.timeout.connect(lambda: self.look() if self.isVisible() else None)
         self._timer.start()
 
     @property
@@ -143,7 +145,7 @@ class HomePage(QWidget):
     def _example_lines(self) -> list[QWidget]:
         lines: list[QWidget] = []
         for name, about in list_examples().items():
-            self.examples[name] = button("Use…", lambda name=name: self._use_example(name))  # type: ignore[misc]
+            self.examples[name] = button("Use…", partial(self._use_example, name))
             self.examples[name].setAccessibleName(f"Use the example {name}")
             texts = column(Label(name, "strong"), Label(about.replace("`", ""), "muted", wrap=True), gap=1)
             line = row(texts, self.examples[name], gap=12, margins=(7, 7, 7, 7))

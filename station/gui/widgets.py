@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
     QFrame,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
     QLayout,
@@ -88,6 +89,14 @@ def toggle(text: str, on_click: Callable[[], object], about: str = "", look: str
     return result
 
 
+def shortcut(owner: QWidget, text: str, keys: str, act: Callable[[], object]) -> QAction:
+    """It works while `owner` is shown."""
+    action = QAction(text, owner, shortcut=QKeySequence(keys), autoRepeat=False)
+    action.triggered.connect(lambda: act())
+    owner.addAction(action)
+    return action
+
+
 def icon_button(name: str, on_click: Callable[[], object], about: str) -> QPushButton:
     result = button("", on_click, "tool", about)
     result.setIcon(icon(name))
@@ -116,6 +125,14 @@ def _fill(layout: Box, parts: tuple[Part, ...], gap: int, margins: tuple[int, in
             layout.addLayout(part)
         else:
             layout.addWidget(part)
+    return layout
+
+
+def grid(across: int, down: int) -> QGridLayout:
+    """With these gaps."""
+    layout = QGridLayout()
+    layout.setHorizontalSpacing(across)
+    layout.setVerticalSpacing(down)
     return layout
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
+from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QProgressBar, QStackedWidget, QWidget
 
 from ...config.errors import InputError
@@ -19,7 +19,7 @@ from .prepare.page import TOML_FILES, SetupPage
 from .theme import DARK, LIGHT, apply_theme, icon, theme
 from .watch.headline import listed
 from .watch.page import WatchPage
-from .widgets import Label, ShortLabel, button, column, framed, row, set_tone, toggle
+from .widgets import Label, ShortLabel, button, column, framed, row, set_tone, shortcut, toggle
 
 SIZE = (1366, 768)
 KEYS = {
@@ -58,7 +58,8 @@ class Window(QMainWindow):
         self.reach, self.activity = ShortLabel(look="help"), Label(look="muted")
         self.reach.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.message = ShortLabel(look="muted")
-        self._bar = QProgressBar(textVisible=False, maximumWidth=140)
+        self._bar = QProgressBar(textVisible=False)
+        self._bar.setMaximumWidth(140)
         self._forget = QTimer(self, singleShot=True, interval=12_000)
         self._may_close = False
         self._lay_out()
@@ -179,23 +180,17 @@ class Window(QMainWindow):
             ("Keyboard shortcuts", "F1", self._show_keys),
             ("Close the window", "Ctrl+Q", self.close),
         ):
-            menu.addAction(self._action(text, keys, act))
+            menu.addAction(shortcut(self, text, keys, act))
         for number in range(len(self.tabs)):
-            self._action("", f"Ctrl+{number + 1}", partial(self._show_tab, number))
-        self._action("", "Ctrl+S", lambda: self.setup and self.setup.save())
-        self._action("", "F12", self.switch_all_off).setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+            shortcut(self, "", f"Ctrl+{number + 1}", partial(self._show_tab, number))
+        shortcut(self, "", "Ctrl+S", lambda: self.setup.save() if self.setup else None)
+        shortcut(self, "", "F12", self.switch_all_off).setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
         name, tabs = Label("wearout", "title"), row(*self.tabs.values(), gap=0)
         header = row(logo, name, 14, tabs, more, self.reach, 4, self.all_off, margins=(12, 0, 8, 0))
         header.setStretch(5, 1)
         status = row(self.message, self.activity, self._bar, gap=10, margins=(12, 2, 12, 3))
         status.setStretch(0, 1)
         self.setCentralWidget(framed(column(framed(header, "header"), self.pages, status, gap=0)))
-
-    def _action(self, text: str, keys: str, act: Callable[[], object]) -> QAction:
-        action = QAction(text, self, shortcut=QKeySequence(keys), autoRepeat=False)
-        action.triggered.connect(lambda: act())
-        self.addAction(action)
-        return action
 
     def _add(self, page: QWidget) -> None:
         self.memory.restore_layout(page)
@@ -213,7 +208,7 @@ class Window(QMainWindow):
             self.commands.when_idle(page.deleteLater)
 
     def _show_tab(self, number: int) -> None:
-        self._show_page((self.home, self.setup, self.watch)[number] or self.pages.currentWidget())
+        self._show_page((self.home, self.setup, self.watch)[number] or self.pages.currentWidget() or self.home)
 
     def _show_page(self, page: QWidget) -> None:
         self.pages.setCurrentWidget(page)
@@ -249,7 +244,9 @@ class Window(QMainWindow):
         if setup := self.setup if self.setup and self.setup.modified else None:
             text = "The plan or the bench has changes that are not saved."
             question = ask(self, "Save the changes?", text, "Save", lambda: setup.save(go_on))
-            question.buttons.insertWidget(0, button("Discard them", lambda: (question.reject(), go_on())))
+            discard = button("Discard them", question.reject)
+            discard.clicked.connect(lambda: go_on())
+            question.buttons.insertWidget(0, discard)
         else:
             go_on()
 

@@ -37,8 +37,9 @@ class CheckPanel(Panel):
     def __init__(self, commands: Commands) -> None:
         super().__init__("Check")
         self.faults: dict[Draft, list[Fault]] = {}
-        self.verdict, self.list = Label(look="title", wrap=True), QListWidget(wordWrap=True)
+        self.verdict, self.list = Label(look="title", wrap=True), QListWidget()
         self.bar = QProgressBar(maximum=0, textVisible=False)
+        self.list.setWordWrap(True)
         self.list.setAccessibleName("Faults")
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.setTextElideMode(Qt.TextElideMode.ElideNone)

@@ -19,7 +19,9 @@ _NOT_ABOUT_STRESS = ("name", "cells", "analysis", "alerts", "serial_numbers")
 
 
 def grid_of(headings: Sequence[str], rows: Sequence[Sequence[str]], most_rows: int = 8) -> QTableWidget:
-    table = QTableWidget(len(rows), len(headings), showGrid=False, wordWrap=False)
+    table = QTableWidget(len(rows), len(headings))
+    table.setShowGrid(False)
+    table.setWordWrap(False)
     table.setHorizontalHeaderLabels(list(headings))
     table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
     table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)

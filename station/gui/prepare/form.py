@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from ....config.errors import Fault, InputError, KeyPath
 from ..dialogs import Field, ask
-from ..widgets import STRETCH, Label, ShortLabel, button, column, row, set_tone, tip
+from ..widgets import STRETCH, Label, ShortLabel, button, column, grid, row, set_tone, tip
 from .draft import Draft
 from .editors import Pairs, editor_for
 from .shapes import NESTED, Entry, Node, Shape, about_of, as_text, default_text, entries_of, summary_of, title_of
@@ -41,7 +41,7 @@ class Form(QWidget):
         self.buttons: dict[str, QPushButton] = {}
         self.general = Label(look="strip", wrap=True)
         self.general.hide()
-        self._grid = QGridLayout(horizontalSpacing=14, verticalSpacing=7)
+        self._grid = grid(14, 7)
         self._grid.setColumnMinimumWidth(0, 120)
         self._grid.setColumnStretch(1, 5)
         self._grid.setColumnStretch(2, 6)

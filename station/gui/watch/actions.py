@@ -13,6 +13,7 @@ from ...findings import Finding, Treatment, read_findings, record_finding
 from ...record.schema import ENDED_STATES, LIVE_STATES, DeviceRecord
 from ..background import Commands, Reply
 from ..dialogs import Field, ask, choose_new_file, tell
+from ..widgets import shortcut
 from .follower import Snapshot
 from .headline import is_on_test, listed
 from .selection import Selection
@@ -53,9 +54,8 @@ class RunActions(QObject):
             ("export", "Export…", "Ctrl+Shift+E", self._export),
             ("report", "Make the report…", "Ctrl+Shift+R", self._report),
         ):
-            self.all[name] = action = QAction(text, page, shortcut=keys, enabled=False)
-            action.triggered.connect(act)
-            page.addAction(action)
+            self.all[name] = shortcut(page, text, keys, act)
+            self.all[name].setEnabled(False)
         selection.changed.connect(self._offer)
 
     def show_run(self, run: Snapshot) -> None:

@@ -101,9 +101,9 @@ class ClimateChart(Chart):
             return points
         if not len(clock := self._clock_of(run, chamber)):
             return NO_POINTS
-        points = points[(points[:, TIME] >= clock[0, TIME]) & (points[:, TIME] <= clock[-1, TIME])]
-        points[:, axis] = np.interp(points[:, TIME], clock[:, TIME], clock[:, axis])
-        return points
+        placed: Points = points[(points[:, TIME] >= clock[0, TIME]) & (points[:, TIME] <= clock[-1, TIME])]
+        placed[:, axis] = np.interp(placed[:, TIME], clock[:, TIME], clock[:, axis])
+        return placed
 
     def _fit_height(self, *_: object) -> None:
         axis, span = self._readings.choice.axis, self.frame().x_values
@@ -117,4 +117,4 @@ class ClimateChart(Chart):
 def _corners(points: Points) -> Points:
     """Without the points in the middle of a level stretch, each of which would begin the dashes anew."""
     changes = np.diff(points[:, VALUE]) != 0
-    return points[np.concatenate([[True], changes]) | np.concatenate([changes, [True]])]
+    return points.compress(np.append(True, changes) | np.append(changes, True), axis=0)

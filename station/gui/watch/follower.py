@@ -91,7 +91,7 @@ class _Columns:
 
 def _along(block: Rows, axis: int) -> Array:
     """A chamber's rows have only the one time."""
-    return block[_ALONG[axis] if _ALONG[axis] in (block.dtype.names or ()) else "time"]  # type: ignore[return-value]
+    return block[_ALONG[axis] if _ALONG[axis] in (block.dtype.names or ()) else "time"]
 
 
 class _Table:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QPainter, QPolygonF
-from PySide6.QtWidgets import QGridLayout, QScrollArea, QWidget
+from PySide6.QtWidgets import QScrollArea
 
 from ....analysis.showing import show_fraction, symbols_of
 from ...findings import findings_file
@@ -16,7 +16,7 @@ from ..background import Lane
 from ..charts.chart import Chart, Frame, Span, draw_note, padded, pen, polyline
 from ..charts.scales import Paper, Scale, show
 from ..theme import theme
-from ..widgets import Label, Panel, ShortLabel
+from ..widgets import Label, Panel, ShortLabel, framed, grid
 from .follower import Snapshot
 from .lifefit import CellFit, LifeFits, fit_lives
 from .traces import tool_list
@@ -59,7 +59,8 @@ class LifeChart(Chart):
         times = np.concatenate([fit.positions.time for fit in self.cells])
         low, high = np.log10([times.min() * self._factor, times.max() * self._factor]).tolist()
         room = max(0.08, 0.1 * (high - low), 0.3 * (len(times) < 3))
-        return (low - room, high + room), padded(*self.y_axis.mapping.place([fractions.min(), fractions.max()]), 0.08)
+        bottom, top = self.y_axis.mapping.place([fractions.min(), fractions.max()]).tolist()
+        return (low - room, high + room), padded(bottom, top, 0.08)
 
     def draw(self, painter: QPainter, frame: Frame) -> None:
         for fit in self.cells:
@@ -105,14 +106,10 @@ class LifePanel(Panel):
         self.field.setContentsMargins(7, 0, 7, 3)
         self.field.hide()
         self.rows: list[list[Label]] = []
-        self._grid, self._scroll = (
-            QGridLayout(horizontalSpacing=10, verticalSpacing=2),
-            QScrollArea(widgetResizable=True),
-        )
+        self._grid, self._scroll = grid(10, 2), QScrollArea(widgetResizable=True)
         self._grid.setContentsMargins(7, 2, 7, 2)
         self._grid.setColumnStretch(3, 1)
-        self._scroll.setWidget(QWidget(objectName="form"))
-        self._scroll.widget().setLayout(self._grid)
+        self._scroll.setWidget(framed(self._grid, "sheet"))
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setFixedHeight(0)
         self.head.addStretch(1)

@@ -18,7 +18,7 @@ CONDITIONS = {
     "excluded": "muted",
 }
 """Each with its colour."""
-_STROKES = {
+_STROKES: dict[str, list[list[tuple[float, float]]]] = {
     "held": [[(-0.5, -0.85), (-0.5, 0.85)], [(0.5, -0.85), (0.5, 0.85)]],
     "unwatched": [[(0, -0.9), (0, 0.25)], [(0, 0.85), (0, 0.9)]],
     "failed": [[(-0.8, -0.8), (0.8, 0.8)], [(-0.8, 0.8), (0.8, -0.8)]],

@@ -15,7 +15,7 @@ from ..charts.chart import Chart
 from ..charts.saving import FORMATS, save_charts
 from ..dialogs import choose_new_file, tell
 from ..memory import Memory
-from ..widgets import STRETCH, Panel, button, column, icon_button, row, splitter
+from ..widgets import STRETCH, Panel, button, column, icon_button, row, shortcut, splitter
 from .actions import RunActions
 from .banner import Banner
 from .devices import DevicePanel
@@ -49,7 +49,7 @@ class WatchPage(QWidget):
         self.traces, self.life = TracePanel(selection, self.said.emit), LifePanel()
         self.run_actions = RunActions(self, commands, selection)
         self.buttons = {name: self._button_for(action) for name, action in self.run_actions.all.items()}
-        self.buttons["try"] = self._button_for(self._action("Try another criterion…", "Ctrl+K", self._ask_for_level))
+        self.buttons["try"] = self._button_for(shortcut(self, "Try another criterion…", "Ctrl+K", self._ask_for_level))
         for name, charts in {"readings": lambda: self.traces.charts, "life": lambda: [self.life.chart]}.items():
             self.buttons[f"save {name}"] = icon_button("save", partial(self._save_plot, name, charts), "Save this plot")
         self._panels = (self.sockets, self.devices, self.traces, self.life, self.events)
@@ -117,11 +117,11 @@ class WatchPage(QWidget):
                 panel.head.addStretch(1)
             about = f"Enlarge this panel, or bring the others back (Alt+{number})"
             panel.head.addWidget(icon_button("enlarge", partial(self.enlarge, panel), about))
-            self._action("", f"Alt+{number}", partial(self.enlarge, panel))
+            shortcut(self, "", f"Alt+{number}", partial(self.enlarge, panel))
         traces = self.traces
         for keys, tool in {"X": traces.log_x, "Y": traces.log_y, "D": traces.relative, "A": traces.whole}.items():
-            self._action("", keys, tool.click)
-        self._action("", "Esc", self._step_back)
+            shortcut(self, "", keys, tool.click)
+        shortcut(self, "", "Esc", self._step_back)
         left = splitter("devices", True, {self.sockets: 250, self.devices: 310})
         plots = splitter("plots", False, {self.traces: 590, self.life: 360})
         right = splitter("events", True, {plots: 425, self.events: 135})
@@ -140,12 +140,6 @@ class WatchPage(QWidget):
         self.sockets.map.menu_wanted.connect(self._device_menu)
         table = self.devices.view
         table.customContextMenuRequested.connect(lambda at: self._device_menu(table.viewport().mapToGlobal(at)))
-
-    def _action(self, text: str, keys: str, act: Callable[[], object]) -> QAction:
-        action = QAction(text, self, shortcut=keys)
-        action.triggered.connect(lambda: act())
-        self.addAction(action)
-        return action
 
     def _button_for(self, action: QAction) -> QPushButton:
         result = button(action.text(), action.trigger, about=action.shortcut().toString())
