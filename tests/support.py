@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -77,6 +78,7 @@ def example(name):
 
 def changed(name, folder, *pairs):
     """An example's plan and bench, with each old text replaced by the new one that follows it."""
+    shutil.copytree(EXAMPLES / name, folder, dirs_exist_ok=True)
     texts = [path.read_text(encoding="utf-8") for path in example(name)]
     for old, new in zip(pairs[::2], pairs[1::2], strict=True):
         assert any(old in text for text in texts), old

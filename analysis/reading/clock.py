@@ -40,7 +40,8 @@ class Stamps(NamedTuple):
     is_elapsed: bool = False
 
     def since(self, row: int) -> Array:
-        return np.round((self.whole - self.whole[row]) + (self.fraction - self.fraction[row]), 9)
+        seconds: Array = (self.whole - self.whole[row]) + (self.fraction - self.fraction[row])
+        return seconds.round(9)
 
 
 def read_stamps(
@@ -152,7 +153,9 @@ def _with_dates(
     if not order and any(re.fullmatch(r"[0-9]{2}([-/])[0-9]{2}\1[0-9]{2}", date) for date in dates):
         orders.append("ymd")
     days = {order: np.array([np.nan, *(_day(date, order) for date in dates[1:])]) for order in orders}
-    possible = {order: day[which] * DAY + seconds for order, day in days.items() if not np.isnan(day[1:]).any()}
+    possible: dict[str, Array] = {
+        order: day[which] * DAY + seconds for order, day in days.items() if not np.isnan(day[1:]).any()
+    }
     if not possible:
         best = min(days.values(), key=lambda day: np.isnan(day).sum())
         wrong = 1 + int(np.isnan(best[1:]).argmax())

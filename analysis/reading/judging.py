@@ -45,7 +45,7 @@ def feed(judge: Judge, times: Array, values: Array, saturated: NDArray[np.bool_]
 def _doubtful(judge: Judge, sizes: Array) -> NDArray[np.bool_]:
     criteria = judge.criteria
     least = max(criteria.below or 0.0, criteria.least_plausible or 0.0)
-    doubtful = (sizes >= (np.inf if criteria.above is None else criteria.above * (1 - _MARGIN))) | (sizes == np.inf)
+    doubtful: NDArray[np.bool_] = sizes >= (np.inf if criteria.above is None else criteria.above * (1 - _MARGIN))
     if criteria.below is not None or criteria.least_plausible is not None:
         doubtful |= sizes <= least * (1 + _MARGIN)
     if criteria.change is not None and judge.baseline is not None:
@@ -100,8 +100,8 @@ def _judge_trace(trace: Trace, asked: Asked, end: float) -> Verdict:
                 "it meets the criterion at its first reading; if that is a switch-on transient, give --settle"
             )
         return verdict
-    warning = _doubt(trace, judge, np.abs(values), ends_early=bool(times[-1] < end))
-    return replace(verdict, state="survived", lower_s=judge.last_good, warning=warning)
+    doubt = _doubt(trace, judge, np.abs(values), ends_early=bool(times[-1] < end))
+    return replace(verdict, state="survived", lower_s=judge.vouched_until, warning=doubt)
 
 
 def _doubt(trace: Trace, judge: Judge, sizes: Array, ends_early: bool) -> str | None:

@@ -97,7 +97,7 @@ class ProgressBar:
             from rich.progress import Progress
 
             self._bar = Progress(console=console(stderr=True), transient=True, redirect_stdout=False)
-            self._bar.add_task(self._label, total=1, completed=share)
+            self._bar.add_task(self._label, total=1)
             self._bar.start()
 
     def close(self) -> None:

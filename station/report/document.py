@@ -43,7 +43,8 @@ def write(
         answer.warnings[:0] = [warning for account in accounts for warning in account.warnings()]
         chapters = _data_chapters(accounts, found if files else None)
         question = found.question if found else Question()
-        chapters += study_chapters(study) if study else chapters_without_fit(found and found.lives, question, reason)
+        lives = found.lives if found else None
+        chapters += study_chapters(study) if study else chapters_without_fit(lives, question, reason)
         if mission:
             chapters.append(_add_mission(Path(mission), found, answer))
         if accounts:

@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -208,7 +209,7 @@ def _limit_of(cell: CellRecord) -> str:
 
 def _criteria_of(cell: CellRecord) -> str:
     levels, unit = cell.criteria, unit_of(cell)
-    words = {
+    words: dict[str, Callable[[float], str]] = {
         "above": lambda level: f"≥\xa0{shown(level, unit)}",
         "below": lambda level: f"≤\xa0{shown(level, unit)}",
         "change": lambda level: f"changed by {shown(level, 'fraction')}",

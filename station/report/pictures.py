@@ -71,7 +71,8 @@ def _draw_curves(axes: Axes, cell: CellRecord, members: list[tuple[DeviceRecord,
     colours = [{"failed": _FAILED, "excluded": _EXCLUDED}.get(device.state, _WORKING) for device, _ in members]
     bitmap = len(points) > _MOST_VECTOR_POINTS
     axes.add_collection(LineCollection(curves, colors=colours, linewidths=0.8, alpha=0.8, rasterized=bitmap))
-    axes.scatter(*np.array([curve[-1] for curve in curves]).T, s=7, c=colours, zorder=3, rasterized=bitmap)
+    ends = np.array([curve[-1] for curve in curves])
+    axes.scatter(ends[:, 0], ends[:, 1], s=7, c=colours, zorder=3, rasterized=bitmap)
     axes.autoscale_view()
     for name, level in levels.items():
         axes.axhline(level, color=_LIMIT, linestyle="--", linewidth=1)

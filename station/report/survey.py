@@ -142,4 +142,4 @@ def _climate(run: Run, applied: dict[str, Spread]) -> dict[str, Envelope]:
 
 
 def _during(block: Rows, chamber: int, start: float, end: float) -> Rows:
-    return block[(block["chamber"] == chamber) & (block["time"] >= start) & (block["time"] <= end)]
+    return block.compress((block["chamber"] == chamber) & (block["time"] >= start) & (block["time"] <= end))
