@@ -4,6 +4,7 @@ import re
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from ...config.errors import InputError
 from .cells import NUMBER, VALUES, Kind, kind_of_cell, plain
@@ -14,10 +15,12 @@ from .hints import MOST_COLUMNS, MOST_TABLES
 _BATCH = 2000
 _MOST_PREAMBLE = 2000
 # A comment, which neither `#N/A` nor the device `#3` is, or a summary under the data.
-_ASIDE = re.compile(
-    r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV|[0-9]+\s*$)|//|%|!|```|(?i:(?:grand )?totals?|summe|sum|mean|mittelwert|average|avg"
-    r"|median|min(?:imum)?|max(?:imum)?|st(?:andar)?d ?dev(?:iation)?|std|sigma|peak to peak)[ :.]*$)"
+_SUMMARY = (
+    r"(?i:(?:grand )?totals?|summe|sum|(?:mean|average|median)(?: life| time)?|mittelwert|avg|mt[tb]f|min(?:imum)?"
+    r"|max(?:imum)?|st(?:andar)?d\.? ?dev(?:iation)?|std|sigma|peak to peak|limit|usl|lsl)(?: ?\(\w+\))?[ :.]*$"
 )
+_ASIDE = re.compile(rf"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV|[0-9]+\s*$)|//|%|!|```|{_SUMMARY})")
+_EXPORTED = ["device", "cell"]
 _RULE = re.compile(r"[-=_*:|\s]*")
 _HEADING = re.compile(r"lower|upper|from|to|status|device|dut|life|lifetime|ttf|tbd|index|scan|cdf|rank|.*cycles.*")
 _STARTS_A_NUMBER = re.compile(r"\s*[+-]?[.,]?[0-9][0-9.,:/ eE+TZ-]*$").match
@@ -60,6 +63,31 @@ class Block:
         if self._batch:
             self.pieces.append(["\n".join(cells) for cells in zip(*self._batch, strict=True)])
             self._batch = []
+
+
+def is_export(first_rows: list[Row]) -> bool:
+    """Whether it is as `wearout export` writes readings and lives."""
+    if len(first_rows) < 2 or first_rows[0][:2] != _EXPORTED:
+        return False
+    return first_rows[0][2:4] in (
+        ["time (s)", "stress_time (s)"],
+        ["from (h)", "to (h)"],
+        ["from (cycles)", "to (cycles)"],
+    )
+
+
+def exported_block(rows: Iterable[Row]) -> Block:
+    """Every row is data, even that of a device named `total`. Only a row without a cell's name can be a remark."""
+    numbered = enumerate(rows, 1)
+    header = next(numbered)[1]
+    block = Block(header, 1, len(header))
+    for number, row in numbered:
+        if row and _is_aside(row[0]) and not (any(row[1:2]) or any(row[5:])):
+            block.remarks.append(number)
+        elif any(row):
+            block.add(number, row)
+    block.flush()
+    return block
 
 
 def find_blocks(rows: Iterable[Row], place: str) -> list[Block]:
@@ -109,7 +137,9 @@ class _Finder:
                 self.open.add(number, row)
             else:
                 self._hold(number, row, False)
-        elif self.is_table and kinds[0] is Kind.WORD and self.anchor == 0 and self._is_apart():
+        elif self.is_table and (
+            self._is_announced(number) or (kinds[0] is Kind.WORD and self.anchor == 0 and self._is_apart())
+        ):
             self._hold(number, row, False)
         elif self.blocks and not self.holds_header and (self.is_table or kinds[0] is Kind.WORD):
             self._resume(number, row)
@@ -124,6 +154,13 @@ class _Finder:
 
     def _is_apart(self) -> bool:
         return bool(self.held) or self.last_blank > self.blocks[-1].rows[-1]
+
+    def _is_announced(self, number: int) -> bool:
+        """A result may stand below its name, as a mean does under `Mean`."""
+        if not self.held or self.held[-1][0] != number - 1:
+            return False
+        above = _filled(self.held[-1][1])
+        return len(above) == 1 and bool(re.match(_SUMMARY, above[0].strip()))
 
     def _is_bad_row(self, filled: Row, kinds: list[Kind]) -> bool:
         """A row whose only number is mistyped still belongs to its table, so that the cell is reported."""
@@ -167,6 +204,8 @@ class _Finder:
         self.anchor, self.has_text = numeric[0], Kind.WORD in kinds
         named = [block.header[index] for index in numeric if index < block.width]
         self.is_table = Kind.WORD not in kinds[: self.anchor] or _is_known(named) or len(named) > 2
+        # A word under `Time (h)` is a bad cell, and no setting.
+        self.is_table |= is_time_heading(block.header[0]) and all(parse_heading(c).unit for c in block.header[:2])
         self.open, block.is_settings = block if self.is_table else None, not self.is_table
         self.settings = [] if self.is_table else [*block.preamble, block.header, row][:_MOST_PREAMBLE]
         for at, cells in self.held:
@@ -201,7 +240,9 @@ def _is_header(filled: Row, kinds: list[Kind]) -> bool:
 def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
     """Picks the header, and the row of units, from the rows just above a table's first."""
     needed = len(_filled(first))
-    near = [(number, _uncommented(row)) for number, row in above[-6:] if not row[0].startswith(("```", "sep="))]
+    near = [(number, _uncommented(row)) for number, row in above[-20:] if not _is_no_header(row)][-6:]
+    if len(near) > 1 and near[-1][0] == near[-2][0] + 1 and (merged := _merged(near[-2][1], near[-1][1])):
+        return Block(merged[0], near[-1][0], len(merged[0]), merged[1], [r for at, r in above if at < near[-2][0]])
     units: Row = []
     for position in reversed(range(len(near))):
         number, row = near[position]
@@ -226,6 +267,25 @@ def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
             return Block(header, number, width, units, [cells for at, cells in above if at < number])
     width = min(len(first), MOST_COLUMNS)
     return Block([""] * width, 0, width, preamble=[row for _, row in above])
+
+
+def _is_no_header(row: Row) -> bool:
+    is_summary = re.match(_SUMMARY, row[0].strip()) and Kind.NUMBER in map(kind_of_cell, row)
+    return bool(is_summary) or row[0].startswith(("```", "sep="))
+
+
+def _merged(upper: Row, lower: Row) -> tuple[Row, Row] | None:
+    """The headings and units of two rows with merged cells: `Time (h), Leakage (µA), ` over ` , D1, D2`."""
+    if lower[0].strip() or not _is_known(upper[:1]) or len(_filled(upper)) > len(_filled(lower)):
+        return None
+    if len(lower) > MOST_COLUMNS or not _are_words(_filled(lower)) or _are_units(lower, upper):
+        return None
+    header, units, spanning = [], [], ""
+    for over, under in zip_longest(upper, lower, fillvalue=""):
+        spanning = over.strip() or spanning
+        header.append(under.strip() or over.strip())
+        units.append(parse_heading(under).spelt or parse_heading(spanning).spelt if under.strip() else "")
+    return header, units
 
 
 def _is_spoilt_row(row: Row) -> bool:

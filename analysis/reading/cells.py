@@ -6,6 +6,7 @@ from enum import Enum
 from functools import lru_cache
 
 from .headings import spelt_unit
+from .stamps import is_clock
 
 
 class Kind(Enum):
@@ -19,31 +20,17 @@ class Kind(Enum):
 
 VALUES = (Kind.NUMBER, Kind.QUANTITY, Kind.CLOCK)
 OVERLOAD = re.compile(
-    r"[+-]?(?:over(?:flow|load|range)?|ovr?(?:ld|flw)|o\.?l\.?|inf(?:inity)?|∞|1\.#inf0*|\+{3,})", re.I
+    r"[+-]?(?:over(?:flow|load|range)?|ovr?(?:ld|flw)|burnout|o\.?l\.?|inf(?:inity)?|∞|1\.#inf0*|\+{3,})", re.I
 )
 MISSING = re.compile(
     r"[+-]?nan|n/?a|n\.a\.?|null|none|nil|missing|[-–—?*.]+|-?1\.#(?:ind|qnan)0*"
-    r"|#(?:n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)",
+    r"|#(?:n/a|nv|div/0!|value!|wert!|ref!?|num!|name\?|null!)",
     re.I,
 )
 NUMBER = re.compile(
     r"(?P<sign>[+-]?) ?(?P<digits>[0-9]{1,3}(?:(?:[ '’][0-9]{3})+(?:[.,][0-9]+)?|(?:,[0-9]{3})+\.[0-9]+"
     r"|(?:\.[0-9]{3})+,[0-9]+|(?:,[0-9]{3}){2,}|(?:\.[0-9]{3}){2,}|(?:,[0-9]{2})+,[0-9]{3}(?:\.[0-9]+)?)"
     r"|[0-9]+(?:,[0-9]+|\.[0-9]*)?|[.,][0-9]+)(?P<exponent>[eE][+-]?[0-9]+)? ?(?P<unit>[^0-9.,:/ (\[+-].{0,11})?"
-)
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH = rf"(?:{'|'.join(MONTHS)}|mär|mrz|mai|okt|dez)[a-z]*\.?"
-DATE = (
-    rf"(?:[a-z]{{3,9}},? )?(?:[0-9]{{1,4}}(?:-[0-9]{{1,2}}-|/[0-9]{{1,2}}/|\.[0-9]{{1,2}}\.)[0-9]{{1,4}}"
-    rf"|[0-9]{{1,4}}\.?[ /-]?{_MONTH}[ /-]?[0-9]{{2,4}}|{_MONTH}[ -]+[0-9]{{1,2}},?[ -][0-9]{{4}}"
-    r"|[0-9]{4}年[0-9]{1,2}月[0-9]{1,2}日)"
-)
-_CLOCK = re.compile(
-    rf"{DATE}(?:[ T_,-]+[0-9]{{1,2}}[:.-][0-9][0-9:.,_-]*(?: ?[ap]\.?m\.?)?(?: ?[a-z]{{1,4}})?(?: ?[+-][0-9:]+)?)?"
-    r"|(?:[0-9]+(?: ?d| days?,?|\.) ?)?[0-9]+"
-    r"(?::[0-9]{1,3}){1,4}(?:[.,][0-9]+)?(?: ?[ap]\.?m\.?)?"
-    rf"|[0-9]{{8}}[T_ -][0-9]{{6}}Z?|[a-z]{{3}} {_MONTH} +[0-9]+ [0-9:]+ [0-9]{{4}}",
-    re.I,
 )
 
 
@@ -64,6 +51,7 @@ def kind_of_cell(cell: str) -> Kind:
     number = NUMBER.fullmatch(cell.lstrip("<>≥≤= ").rstrip("+"))
     if number and not number["unit"]:
         return Kind.NUMBER
-    if _CLOCK.fullmatch(cell):
-        return Kind.CLOCK
-    return Kind.QUANTITY if number and spelt_unit(number["unit"]) else Kind.WORD
+    if number and spelt_unit(number["unit"]):
+        return Kind.QUANTITY
+    # `5m` and `1D` are more often names than durations.
+    return Kind.CLOCK if len(cell) > 3 and is_clock(cell) else Kind.WORD

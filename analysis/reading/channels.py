@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...config.errors import InputError
 from ...config.units import Unit
-from .cells import NUMBER, Kind, plain
+from .cells import NUMBER, Kind, kind_of_cell, plain
 from .headings import names_quantity, spelt_unit, stress_column
 from .hints import listed
 from .table import Column, Table
@@ -15,8 +15,11 @@ from .timing import given_unit, is_keithley_buffer
 _HOUSEKEEPING = re.compile(
     r"|index|idx|item|n|no|nr|num|number|row|line|point|points|pt|step|count|counter|iteration|cycle|cycles|sweep|id"
     r"|scan(?: n\w+)?|(?:sample|reading|measurement|point) (?:n|no|nr|num|number|index)|sample|unnamed [0-9]+"
+    r"|repeat|var ?[12]|x value|source value|[qt]bd"
     r"|.*\b(?:alarm|digits|range|status|flags?|limit[0-9]?|compliance|setpoint|nplc|sense|comments?|remarks?|notes?)\b.*"
 )
+# What is worked out from the devices' readings, or was asked of the source.
+_DERIVED = re.compile(r"\b(?:mean|average|avg|median|total|sum|std|stdev|stddev|sigma|min|max|set|target|threshold)\b")
 _DEVICE = re.compile(
     r"(?:device|dut|part|sample|specimen|unit|serial|sn|s n|socket|channel|ch|chan|site|die|bauteil|probe|sensor|pos"
     r"|position|slot)(?: (?:id|name|no|nr|num|number))?|id|name"
@@ -38,19 +41,9 @@ def unit_columns(table: Table) -> list[Column]:
         if column.kind is Kind.WORD
         and re.search(r"\b(?:units?|uom|einheit|column [0-9]+)\b", column.words)
         and all(map(spelt_unit, table.sample(column.index)))
+        # Without a heading these are statuses, not farads, seconds and degrees.
+        and (column.is_named or not {cell.upper() for cell in table.sample(column.index)} & {"F", "S"})
     ]
-
-
-def device_columns(table: Table, taken: list[Column]) -> list[Column]:
-    """Those that may name the device of each row, the likeliest first."""
-    if table.hints.device_column:
-        return table.require(table.hints.device_column, "--device-column")[:1]
-    free = [c for c in table.columns if c not in (*taken, *unit_columns(table)) and c.kind is not Kind.BLANK]
-    named = [column for column in free if not column.unit and is_device_heading(column)]
-    whole = [
-        c for c in named if c.kind is Kind.WORD or all(re.fullmatch(r"\d+(\.0)?", x) for x in table.sample(c.index))
-    ]
-    return sorted(whole, key=lambda column: not column.words.startswith(("device", "dut")))
 
 
 def is_device_heading(column: Column) -> bool:
@@ -69,14 +62,19 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
         bases = [given_unit(hints.unit, "--unit").base]
     if bases:
         stated = [channel for channel in channels if set(bases) & _bases(table, channel)]
-        bare = [c for c in channels if not c.unit and not _is_something_else(c.column, bases)]
-        named = [channel for channel in bare if any(names_quantity(channel.column.name, base) for base in bases)]
+        bare = _bare_readings([channel for channel in channels if not channel.unit], bases, is_long)
         if hints.unit or not stated:
-            stated += named if named and len(named) < len(bare) and (is_long or len(bare) < 4) else bare
+            stated += bare
+        elif kin := [c for c in bare if not is_long and c.column.is_named and _stem(c) in map(_stem, stated)]:
+            raise InputError(
+                f'{table.place}: column "{kin[0].column.heading}" has no unit, though its like have one. Give it with '
+                "--unit, or choose the columns with --column."
+            )
         if channels and not stated:
             found_units = listed([f'"{c.column.name}" ({c.spelt or "no unit"})' for c in channels])
             raise InputError(f"{table.place} has no readings in {' or '.join(bases)}. Its columns are {found_units}.")
         channels = sorted(stated, key=lambda channel: channel.column.index)
+    channels = [channel for channel in channels if not _DERIVED.search(channel.column.words)] or channels
     if is_keithley_buffer(table):
         channels = [channel for channel in channels if channel.column.words == "reading"] or channels
     if is_long and len(channels) > 1:
@@ -93,8 +91,13 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
 
 
 def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
-    if column in taken or column.kind in (Kind.WORD, Kind.CLOCK):
+    if column in taken or column.kind is Kind.CLOCK:
         return False
+    # A device whose readings give way to words such as FAIL must be refused, and not be passed over.
+    if column.kind is Kind.WORD and not (len(column.spelt) > 0 and column.name != column.heading):
+        first = table.block.pieces[0][column.index].partition("\n")[0]
+        if kind_of_cell(first) is not Kind.NUMBER or is_device_heading(column) or not re.search("[0-9]", column.name):
+            return False
     if column.unit:
         return column.unit.base not in ("s", "cycles") and not re.search(
             "limit|compliance|range|setpoint", column.words
@@ -105,11 +108,30 @@ def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
     return column.is_named or column.index > 0 or not table.block.header_row
 
 
+def _stem(channel: Channel) -> str:
+    """What `D1` and `D2` share."""
+    return re.sub("[0-9]+", "0", channel.column.words.rpartition(" ")[2])
+
+
+def _bare_readings(channels: list[Channel], bases: Sequence[str], is_long: bool) -> list[Channel]:
+    """Of columns without a unit, those whose names do not speak against one of `bases`."""
+    if {"A", "B", "C", "D"} <= {channel.column.name for channel in channels}:
+        return channels  # lettered devices, among which I and V are no quantities
+    bare = [channel for channel in channels if not _is_something_else(channel.column, bases)]
+    named = [channel for channel in bare if any(names_quantity(channel.column.name, base) for base in bases)]
+    if not named:
+        return bare
+    others = {"A", "V", "ohm", "degC"} - set(bases)
+    bare = [c for c in bare if c in named or not any(names_quantity(c.column.name, base) for base in others)]
+    return named if is_long or len(bare) < 4 else bare
+
+
 def _is_something_else(column: Column, bases: Sequence[str]) -> bool:
     """`Temp` is no current, though `T1` or `V2` may be the name of any device."""
     stress = stress_column(column.heading)
     is_wanted = any(names_quantity(column.name, base) for base in bases)
-    return not is_wanted and (stress is not None or column.words in ("r", "resistance"))
+    is_ratio = bool(re.search(r"[(\[]\S+/\S+[)\]]", column.heading))
+    return is_ratio or (not is_wanted and (stress is not None or column.words in ("r", "resistance")))
 
 
 def _channel(table: Table, column: Column, taken: list[Column]) -> Channel:

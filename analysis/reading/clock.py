@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..distributions import Array
-from .cells import DATE, MISSING, MONTHS, plain
+from .cells import MISSING, plain
+from .stamps import DATE, MONTHS, respelt
 from .table import Column, Table
 
 DAY = 86400
@@ -18,17 +19,9 @@ _STAMP = re.compile(
     r" ?(Z|(?:UTC|GMT)? ?[+-][0-9]{2}(?::?[0-9]{2})?|[A-Z]{3,4})?)?[ \t]*$",
     re.I | re.M,
 )
-# Rarer spellings are first rewritten into the above.
-_RESPELLINGS = (
-    (r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2})[T_ -]?([0-9]{2})([0-9]{2})([0-9]{2})", r"\1-\2-\3 \4:\5:\6"),
-    (r"(?m)^ *([0-9]{4})([0-9]{2})([0-9]{2})(?![0-9])", r"\1-\2-\3"),
-    (r"(?m)([0-9][ T_][0-9]{2})[-._]([0-9]{2})[-._]([0-9]{2})(?![0-9])", r"\1:\2:\3"),
-    (r"(?im)^ *[a-z]{3} ([a-z]{3}) +([0-9]+) ([0-9:]+) ([0-9]{4})", r"\2 \1 \4 \3"),
-    (r"(?m)^ *([0-9]+):([0-9]{2}:[0-9]{2}:[0-9]{2}:[0-9]{3})", r"\1d \2"),
-)
-_OTHER_MONTHS = {"mär": "mar", "mrz": "mar", "mai": "may", "okt": "oct", "dez": "dec"}
 _ZONES = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EST": -5, "EDT": -4}
 _ZONES |= {"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_HALVES = ({"am"}, {"pm"}, {"am", "pm"})
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -49,6 +42,13 @@ def read_stamps(
 ) -> Stamps:
     """`date` is a column that holds the dates of `column`'s times. NaN for a blank."""
     pieces = table.pieces(column)
+    for half in table.columns:
+        if half.index == column.index + 1 and {cell.lower() for cell in table.sample(half.index)} in _HALVES:
+            pairs = (
+                zip(*(piece.split("\n") for piece in both), strict=True)
+                for both in zip(pieces, table.pieces(half), strict=True)
+            )
+            pieces = ["\n".join(map(" ".join, cells)) for cells in pairs]
     if date:
         days = table.texts(date)
         for index, day in enumerate(days):  # a date may be written only when it changes
@@ -89,8 +89,7 @@ def _fields(table: Table, column: Column, piece: str, start: int, known: dict[st
     found = _STAMP.findall(piece)
     if len(found) != rows:
         piece = "\n".join("" if MISSING.fullmatch(cell) else cell for cell in map(plain, piece.split("\n")))
-        for pattern, respelt in _RESPELLINGS:
-            piece = re.sub(pattern, respelt, piece)
+        piece = respelt(piece)
         found = _STAMP.findall(piece)
     if len(found) != rows:
         index, cell = next((index, cell) for index, cell in enumerate(piece.split("\n")) if not _STAMP.match(cell))
@@ -177,8 +176,9 @@ def _with_dates(
 def _day(date: str, order: str) -> float:
     """Its number in the calendar, or NaN if there is no such day."""
     fields = re.findall("[0-9]+", date)
-    names = (_OTHER_MONTHS.get(word[:3], word[:3]) for word in re.findall(r"[a-zä]+", date.lower()))
-    month = next((MONTHS.index(name) + 1 for name in names if name in MONTHS), None)
+    # From the end, since a weekday such as `mar.` comes first.
+    words = reversed(re.findall(r"[^\W\d_]+", date.lower())) if len(fields) < 3 else ()
+    month = next((number for word in words for start, number in MONTHS.items() if word.startswith(start)), None)
     if month:
         fields, order = [fields[0], str(month), *fields[1:]], "dmy"
     if len(fields) != 3:

@@ -59,6 +59,18 @@ def _score(lines: list[str], mark: str) -> tuple[int, bool]:
     return digits, any(header >= width for header in headers) if mark != " " else width in headers
 
 
+def ends_mid_number(text: str, delimiter: str) -> bool:
+    """A logger that lost power may leave `1.23` of `1.2345E-09`, which would read as a failure."""
+    *before, last = (line.split(delimiter) for line in text[-50_000:].split("\n")[-6:])
+    cut = last[-1].strip()
+    if len(before) < 5 or len(last) < 2 or not re.match(r"[+-]?[1-9]", cut) or any(len(c) < len(last) for c in before):
+        return False
+    *shapes, shape = (re.sub("[0-9]", "0", cells[len(last) - 1].strip("+- ")) for cells in (*before, last))
+    whole = shapes[0]
+    is_fixed = len(set(shapes)) == 1 and re.fullmatch(r"0[.,]0{3,}[eE][+-]0+", whole)
+    return bool(re.fullmatch(r".*[0-9][eE][+-]?", cut) or (is_fixed and whole.startswith(shape) and shape != whole))
+
+
 def rows_of(path: Path, text: str, delimiter: str, hints: Hints) -> Iterator[Row]:
     """One row for each line, so that counting them gives the line numbers."""
     if delimiter == " ":

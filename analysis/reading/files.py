@@ -6,10 +6,11 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ...config.errors import InputError
-from .blocks import Block, find_blocks
-from .delimited import ONE_COLUMN, Row, find_delimiter, rows_of
+from .blocks import Block, exported_block, find_blocks, is_export
+from .delimited import ONE_COLUMN, Row, ends_mid_number, find_delimiter, rows_of
 from .easyexpert import is_tagged, tagged_blocks
 from .hints import DELIMITERS, NO_HINTS, Hints, counted, listed
+from .labview import is_labview, labview_blocks
 from .source import read_head, read_text
 from .table import Table
 from .workbook import SIGNATURE, sheets_of
@@ -30,7 +31,11 @@ def read_tables(path: Path, hints: Hints = NO_HINTS) -> list[Table]:
         text, encoding = read_text(path, hints.encoding)
         delimiter = find_delimiter(text, hints)
         dialect = [_SEPARATED.get(delimiter, f"separated by {delimiter}"), *[encoding] * (encoding != "utf-8")]
+        if is_cut := ends_mid_number(text, delimiter):
+            text = text[: text.rindex(delimiter) + 1]
         tables = _tables(path, rows_of(path, text, delimiter, hints), hints, delimiter, dialect)
+        if is_cut and tables:
+            tables[-1].notes.append("the last number, which is cut short")
     if not tables:
         raise InputError(f"{path} has no rows of data.")
     return tables
@@ -38,6 +43,10 @@ def read_tables(path: Path, hints: Hints = NO_HINTS) -> list[Table]:
 
 def _tables(path: Path, rows: Iterator[Row], hints: Hints, delimiter: str | None, dialect: list[str]) -> list[Table]:
     first = list(islice(rows, 12))
+    if is_export(first):
+        return [Table(path, exported_block(chain(first, rows)), hints, delimiter, dialect)]
+    if is_labview(first):
+        return [Table(path, block, hints, delimiter, ["LabVIEW"]) for block in labview_blocks(chain(first, rows))]
     if not is_tagged(first):
         return [Table(path, block, hints, delimiter, dialect) for block in find_blocks(chain(first, rows), str(path))]
     tables = [Table(path, block, hints, delimiter, ["EasyEXPERT"]) for block in tagged_blocks(chain(first, rows))]
@@ -53,7 +62,9 @@ def among(tables: list[Table], fits: Callable[[Table], object]) -> list[Table]:
     return list(filter(fits, proper)) or list(filter(fits, tables[-1:])) or [longest]
 
 
-def choose(tables: list[Table], fitting: list[Table], may_join: Callable[[Table, Table], bool]) -> list[Table]:
+def choose(
+    tables: list[Table], fitting: list[Table], may_join: Callable[[Table, Table], bool], offers_all: bool = False
+) -> list[Table]:
     """The one of `fitting` that is meant, or all of them after `--table all`."""
     asked = (tables[0].hints.table or "").casefold()
     joined: list[Table] = []
@@ -70,7 +81,8 @@ def choose(tables: list[Table], fitting: list[Table], may_join: Callable[[Table,
     if len(chosen) != 1 and (asked != "all" or not chosen):
         choices = "".join(f"\n  {number}: {_summary(table)}" for number, table in list(numbered.items())[:30])
         cause = f'has no table "{tables[0].hints.table}"' if not chosen else f"holds {len(joined)} tables"
-        raise InputError(f"{tables[0].path} {cause}. Choose one with --table NUMBER:{choices}")
+        every = ", or give --table all if each holds other devices" * offers_all
+        raise InputError(f"{tables[0].path} {cause}. Choose one with --table NUMBER{every}:{choices}")
     for table in chosen:
         table.check_widths()
         if len(joined) > 1:

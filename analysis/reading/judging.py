@@ -15,6 +15,7 @@ from .asking import Asked
 from .logs import Log, Trace
 
 _PLAIN = ("above", "below", "change", "confirm", "least_plausible", "floor")
+_MAYBE_CODES = (-999, -9999, -99999, -999.9, -999.99, -9999.9)
 _MARGIN = 1e-6
 _CHUNK = 50_000
 
@@ -99,6 +100,8 @@ def _judge_trace(trace: Trace, asked: Asked, end: float) -> Verdict:
             verdict.warning = (
                 "it meets the criterion at its first reading; if that is a switch-on transient, give --settle"
             )
+        elif (bad := float(values[np.searchsorted(times, judge.first_bad or 0.0)])) in _MAYBE_CODES:
+            verdict.warning = f"it fails on a reading of {bad:g}; if that is a code for no reading, empty such cells"
         return verdict
     doubt = _doubt(trace, judge, np.abs(values), ends_early=bool(times[-1] < end))
     return replace(verdict, state="survived", lower_s=judge.vouched_until, warning=doubt)

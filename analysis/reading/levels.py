@@ -16,7 +16,7 @@ from .table import Column, Table
 from .timing import given_unit
 
 _LEVEL = re.compile(
-    r"(?<![^\W_])(?<![.,])([+-]?[0-9]+(?:[.,][0-9]+)?) ?(% ?RH|%|° ?[CF]|deg ?[CF]|[A-Za-zμ]{1,5})(?![^\W_])"
+    r"(?<![^\W_])(?<![.,])([+-]?[0-9]+(?:[.,][0-9]+)?) ?(% ?RH|%|° ?[CF]|deg ?[CF]|[A-Za-zμ]{1,5})(?![^\W_]|/[cmnuμ]?m)"
 )
 # No part is stressed in kelvin below this, so a bare temperature under it is in degrees Celsius.
 _SURELY_CELSIUS = 230
@@ -33,18 +33,31 @@ class Stress(NamedTuple):
 
 def levels_in_heading(table: Table, column: Column) -> dict[str, tuple[float, str]]:
     """`V1 = 4 V` gives `{"voltage_v": (4.0, "V")}`."""
+    return _levels_in(table, column.heading, f'heading "{column.heading}"')
+
+
+def stresses_in_words(table: Table, column: Column) -> list[Stress]:
+    """From a column of conditions such as `125 °C / 5 V`, if every row names the same stresses."""
+    cells = table.texts(column)
+    levels = {cell: _levels_in(table, cell, f'column "{column.heading}"') for cell in set(cells)}
+    first = levels[cells[0]]
+    if any(found.keys() != first.keys() for found in levels.values()):
+        return []
+    return [
+        Stress(name, np.array([levels[cell][name][0] for cell in cells]), column.heading, spelt)
+        for name, (_, spelt) in first.items()
+    ]
+
+
+def _levels_in(table: Table, text: str, place: str) -> dict[str, tuple[float, str]]:
     levels = {}
-    for number, spelt in _LEVEL.findall(plain(column.heading)):
+    for number, spelt in _LEVEL.findall(plain(text)):
         unit = spelt_unit(spelt)
-        if (
-            unit
-            and unit.base in STRESS_COLUMNS
-            and (unit.base != "fraction" or re.search("(?i)rh|hum|c", column.heading))
-        ):
+        if unit and unit.base in STRESS_COLUMNS and (unit.base != "fraction" or re.search("(?i)rh|hum|c", text)):
             try:
                 level = split_quantity(number.replace(",", ".") if table.hints.decimal == "comma" else number)[0]
             except InputError as error:
-                raise InputError(f'{table.place}, heading "{column.heading}": {error}') from None
+                raise InputError(f"{table.place}, {place}: {error}") from None
             levels[STRESS_COLUMNS[unit.base]] = float(level) if unit.base == "fraction" else unit.convert(level), spelt
     return levels
 

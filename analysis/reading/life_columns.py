@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ...config.errors import InputError
 from .cells import Kind
 from .channels import is_device_heading, unit_columns
@@ -14,10 +16,12 @@ from .table import Column, Table, quoted
 
 _TIME_WORDS = r"(?:time|t|hours|cycles|life|bound|limit|interval|inspection|inspected|readout|reading|stress)"
 _LOWER = re.compile(
-    rf"(?:{_TIME_WORDS} )*(?:lower|low|from|start|left|von|last(?: good| ok| pass)?)(?: {_TIME_WORDS})*"
+    rf"(?:{_TIME_WORDS} )*(?:lower|low|lo|from|start|left|von|failed after|last(?: good| ok| pass| passed)?)"
+    rf"(?: {_TIME_WORDS})*"
 )
 _UPPER = re.compile(
-    rf"(?:{_TIME_WORDS} |state )*(?:upper|high|to|until|end|right|bis|first (?:bad|fail|failed))(?: {_TIME_WORDS})*"
+    rf"(?:{_TIME_WORDS} |state )*(?:upper|high|hi|to|until|end|right|bis|failed (?:at|by|before)"
+    rf"|first (?:bad|fail|failed|failure))(?: {_TIME_WORDS})*"
 )
 _LIFE = re.compile(
     r".*\b(?:life|lives|lifetimes?|ttf|tbd|t bd|tf|ttb|tfail|"
@@ -25,9 +29,16 @@ _LIFE = re.compile(
 )
 _COUNT = re.compile(
     r"count|counts|n|qty|quantity|number|freq|frequency|weight|weights|units|devices|parts|anzahl"
-    r"|number in (?:state|group)|(?:number|no|num) of (?:units|devices|parts|samples)"
+    r"|pcs|pieces|stück|stückzahl|samples|number in (?:state|group)|(?:unit|device|part|sample) count"
+    r"|(?:(?:number|no|num|n) )?(?:of )?(?:units|devices|parts|samples|duts|items)"
 )
-_FAILURES = re.compile(r"(?:(?:n|no|num|number)(?: of)? )?(?:failures|failed|fails)")
+_FAILURES = re.compile(r"(?:(?:n|no|num|number)(?: of)? )?(?:failures|failed|fails|rejects|ausfälle)")
+# Counts that hold each unit more than once.
+_RUNNING = re.compile(
+    r"cum\w* (?:failures|failed|fails)|sample size|ss|tested|on test|at risk|remaining|pass(?:es|ed)?|good"
+)
+_FAILURE_TIMES = re.compile(r"(?:failures?|failed)(?: times?| data)?")
+_SURVIVOR_TIMES = re.compile(r"(?:suspensions?|suspended|survivors?|(?:right )?censored)(?: times?| data)?")
 _SURVIVORS = re.compile(
     r"(?:(?:n|no|num|number)(?: of)? )?(?:suspensions|suspended|survivors|survived|censored|removed)"
 )
@@ -38,7 +49,7 @@ _LABELS = {
 }
 _BOOKKEEPING = re.compile(
     r"|i|no|nr|index|item|row|order|readings|.*\b(?:cdf|rank|f t|probability|percent|percentile|cumulative|ln|log|lot"
-    r"|wafer|batch|cell|group|id|serial|mode|year|week|notes?|comments?|remarks?)\b.*"
+    r"|die|site|socket|board|slot|position|channel|wafer|batch|cell|group|id|serial|mode|year|week|notes?|comments?|remarks?)\b.*"
 )
 
 
@@ -48,6 +59,8 @@ class Roles:
     upper: Column | None = None
     times: list[Column] = field(default_factory=list)
     """One column, or one for each stress level."""
+    survivor_times: Column | None = None
+    """The last of `times`, where failures and survivors have a column each."""
     status: Column | None = None
     count: Column | None = None
     survivors: Column | None = None
@@ -93,8 +106,11 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
     if not table.hints.time_column and named(_LOWER) and (named(_UPPER) or _named_words(free, _UPPER)):
         roles.lower = take("the start of the interval", named(_LOWER))
         roles.upper = take("the end of the interval", named(_UPPER) or _named_words(free, _UPPER))
+    apart = named(_FAILURE_TIMES)[:1] + named(_SURVIVOR_TIMES)[:1]
+    if len(apart) == len(table.columns) == 2:
+        return Roles(times=apart, survivor_times=apart[1])
     tallies = [c for c in named(_FAILURES) + named(_SURVIVORS) if c.is_numeric]
-    if any(code(cell) not in ("0", "1") for column in tallies for cell in table.texts(column)) or len(tallies) > 1:
+    if any(code(cell) not in ("0", "1", "") for column in tallies for cell in table.texts(column)) or len(tallies) > 1:
         roles.count, roles.survivors = take("the failures", named(_FAILURES)), take("the survivors", named(_SURVIVORS))
         if roles.count is None:
             raise InputError(f"{table.place}: {quoted(tallies)} counts survivors, but no column counts failures.")
@@ -105,10 +121,16 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
         roles.times = _times(table, free)
         free[:] = [column for column in free if column.index not in roles.used]
     counts = [column for column in named(_COUNT) if column.is_numeric and not _counts_rows(table, column)]
-    if roles.count and counts:
+    running = [c for c in named(_RUNNING) if c.is_numeric and (roles.count or c.words.startswith("cum"))]
+    running += (
+        [roles.survivors]
+        if roles.count and roles.survivors and _counts_down(table, roles.count, roles.survivors)
+        else []
+    )
+    if (roles.count and counts) or running:
         raise InputError(
-            f"{table.place}: with {quoted([roles.count, *counts])} it is not clear who survived, and for how long. "
-            "Write it as from, to and count, with `to` empty for survivors."
+            f"{table.place}: with {quoted([*filter(None, [roles.count]), *counts, *running])} it is not clear who "
+            "survived, and for how long. Write it as from, to and count, with `to` empty for survivors."
         )
     roles.count = roles.count or take("the count", counts)
     roles.device = take("the device", [c for c in free if is_device_heading(c) and not c.unit][:1])
@@ -118,6 +140,13 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
         elif roles.status is None and roles.lower is None and not roles.survivors and _may_be_status(table, column):
             roles.status = column
     return roles
+
+
+def _counts_down(table: Table, failures: Column, survivors: Column) -> bool:
+    """Whether each readout's survivors are those of the one before, less its failures."""
+    failed, left = (np.nan_to_num(table.numbers(column).values) for column in (failures, survivors))
+    is_rest = (left[1:] == left[:-1] - failed[1:]) & (left[1:] > 0)
+    return len(is_rest) > 1 and is_rest.mean() > 0.6 and bool(failed[1:][is_rest].any())
 
 
 def _named_words(columns: list[Column], pattern: re.Pattern[str]) -> list[Column]:
@@ -143,7 +172,8 @@ def _times(table: Table, free: list[Column]) -> list[Column]:
         if any(map(_is_life, [column for column in numeric if column not in by_level])):
             raise InputError(f"{table.place} looks like a log of readings. `wearout detect` finds the lives in a log.")
         return [c if _may_be_time(c) else replace(c, unit=None, spelt="") for c in by_level]
-    times = [column for column in free if _is_life(column) and column.kind not in (Kind.BLANK, Kind.CLOCK)]
+    times = [column for column in free if _is_life(column) and column.kind is not Kind.BLANK]
+    times = [column for column in times if column.kind is not Kind.CLOCK] or times
     times = [column for column in times if column.is_numeric] or times
     if len(times) > 1:
         times = [column for column in times if column.name != "T" or column.unit]
@@ -162,10 +192,11 @@ def _times(table: Table, free: list[Column]) -> list[Column]:
 
 
 def _counts_rows(table: Table, column: Column) -> bool:
-    """`Number` or `N` that runs 1, 2, 3 is no count."""
-    if column.words not in ("n", "number", "units", "devices", "parts") or len(table) < 3:
+    """`Number` or `N` that runs 1, 2, 3 down the first column is no count, nor one that has each number once."""
+    if column.words not in ("n", "number", "units", "devices", "parts", "samples") or len(table) < 3:
         return False
-    return [code(cell) for cell in table.texts(column)] == [str(row + 1) for row in range(len(table))]
+    cells, numbers = [code(cell) for cell in table.texts(column)], [str(row + 1) for row in range(len(table))]
+    return (cells == numbers and column.index == 0) or (len(cells) > 5 and set(cells) == set(numbers))
 
 
 def _is_bookkeeping(table: Table, column: Column) -> bool:
@@ -196,7 +227,4 @@ def _may_be_status(table: Table, column: Column) -> bool:
     cells = {code(cell) for cell in table.texts(column)}
     if table.hints.failed:
         return not cells.isdisjoint(map(code, table.hints.failed))
-    return cells in ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"}) or (
-        column.kind is Kind.WORD
-        and any(re.search(r"\b(?:censored|suspended|survived|no fail)", cell) for cell in cells)
-    )
+    return cells in ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"})

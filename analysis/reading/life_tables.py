@@ -19,13 +19,15 @@ from .clock import read_stamps
 from .files import read_table
 from .headings import spelt_unit
 from .hints import NO_HINTS, Hints, counted, listed
-from .levels import Stress, levels_in_heading, means, read_stress
+from .levels import Stress, levels_in_heading, means, read_stress, stresses_in_words
 from .life_columns import Roles, find_roles, holds_lives
-from .statuses import EXCLUDED, FAILED, FAILED_BEFORE, SURVIVED, read_statuses
+from .life_doubts import doubts, refuse_a_log, refuse_results, refuse_survivors_in_words
+from .statuses import EXCLUDED, FAILED, FAILED_BEFORE, MEANINGS, SURVIVED, code, read_statuses
 from .table import Column, Numbers, Table, converted, quoted
 
 Statuses = NDArray[np.str_]
 _AT_ZERO = "a failure at time 0 has no life. Give the time of the first reading, or mark the unit as excluded."
+_LETTERED = re.compile(r"(?m)(?<=[0-9]) ?([FSC]) *$")
 _SYMBOLS = {1e-9: "ns", 1e-6: "us", 1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "weeks"}
 _SYMBOLS |= {31_536_000: "y"}
 
@@ -77,7 +79,8 @@ class _LifeReader:
     def read(self) -> LifeTable:
         table, roles = self.table, self.roles
         by_level = bool(roles.times) and bool(levels_in_heading(table, roles.times[0]))
-        self._refuse_a_log()
+        refuse_a_log(table, roles)
+        refuse_results(table, roles)
         status = self._status()
         count = self._counts(roles.count, blank=0 if roles.survivors else None)
         if roles.lower and roles.upper:
@@ -85,13 +88,25 @@ class _LifeReader:
             rows = np.arange(len(table))
             self.described.insert(0, f"from {quoted([roles.lower])} to {quoted([roles.upper])}")
         else:
-            parts = [self._single_times(column, status, by_level) for column in roles.times]
+            parts = [
+                self._single_times(
+                    column,
+                    np.full(len(table), SURVIVED) if column == roles.survivor_times else status,
+                    may_be_blank=by_level or bool(roles.survivor_times),
+                )
+                for column in roles.times
+            ]
             lower, upper = np.concatenate(parts, axis=1)
             rows = np.tile(np.arange(len(table)), len(parts))
             self.described.insert(0, f"times from {quoted(roles.times, 4)}")
             if not (roles.status or roles.survivors or np.isinf(upper).any()):
                 self.described.append("all taken as failures")
+        if not (roles.status or roles.survivors) and len(rows) == len(table):
+            refuse_survivors_in_words(table, np.isfinite(upper))
+        self.warnings += doubts(table, roles, upper[lower > 0] if lower.any() else upper)
         stresses = [self._stress(column, status, rows) for column in roles.stresses]
+        if not stresses and not by_level:
+            stresses = [stress._replace(levels=stress.levels[rows]) for stress in self._conditions()]
         stresses += self._heading_stresses() if by_level else []
         count = count[rows]
         if roles.survivors:
@@ -136,7 +151,11 @@ class _LifeReader:
             f'{stress.name} from "{stress.heading}"' for stress in stresses if stress.heading != stress.name
         ]
         self.described += [f"stress {stress.name}" for stress in stresses if stress.heading == stress.name]
-        unused = [c for c in table.columns if c.index not in roles.used and c.words not in ("reason", "simulated")]
+        unused = [
+            c
+            for c in table.columns
+            if c.index not in roles.used and c.words not in ("reason", "simulated", "criterion")
+        ]
         left = [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] if unused else []
         left += [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
         what = f"lives of {counted(lives.units, 'unit')}, {lives.failures:,.0f} failed, in {unit or 'no stated unit'}"
@@ -148,34 +167,36 @@ class _LifeReader:
             simulated=any(c.words == "simulated" and "yes" in table.sample(c.index) for c in table.columns),
         )
 
-    def _refuse_a_log(self) -> None:
-        """Its sampling times would fit a Weibull distribution as well as any."""
-        table, roles = self.table, self.roles
-        if roles.status or roles.count or roles.lower or table.hints.time_column or len(roles.times) > 1:
-            return
-        readings = [
-            column
-            for column in table.columns
-            if column.is_numeric
-            and column not in (*roles.times, roles.device, *roles.labels.values())
-            and column.heading != "i"
-            and not re.search(r"cdf|rank|index|^n[or]?$|^f\b|prob|perc|\bln\b|\blog|^$|column|number", column.words)
-            and len(set(table.texts(column))) > max(3, len(table) / 3)
-        ]
-        if readings and roles.times[0].words in ("t", "time", "stress time", "elapsed time", "timestamp"):
-            raise InputError(
-                f"{table.place} looks like a log, with readings in {quoted(readings, 3)}. `wearout detect` finds the "
-                f'lives in a log. If these are lives after all, give --time-column "{roles.times[0].heading}".'
-            )
-
     def _status(self) -> Statuses:
         if self.roles.status is None:
             if self.table.hints.failed:
                 raise InputError(f"--failed: {self.table.place} has no column that holds this status.")
-            return np.full(len(self.table), "")
+            return self._status_among_modes()
         meanings, key = read_statuses(self.table, self.roles.status)
         self.described.append(f"status from {quoted([self.roles.status])}{key}")
         return np.array(meanings)
+
+    def _status_among_modes(self) -> Statuses:
+        """A column of failure modes may say `censored` of the survivors."""
+        column = self.roles.labels.get("mode")
+        survived = (
+            [len(cell) > 2 and MEANINGS.get(code(cell)) == SURVIVED for cell in self.table.texts(column)]
+            if column
+            else []
+        )
+        if column is None or not any(survived):
+            return np.full(len(self.table), "")
+        self.described.append(f"survivors from {quoted([column])}")
+        self.roles.status = column
+        return np.where(survived, SURVIVED, FAILED)
+
+    def _conditions(self) -> list[Stress]:
+        for column in self.table.columns:
+            is_named_so = column.kind is Kind.WORD and re.search(r"\b(?:conditions?|stress)\b", column.words)
+            if is_named_so and (stresses := stresses_in_words(self.table, column)):
+                self.roles.stresses.append(column)
+                return stresses
+        return []
 
     def _counts(self, column: Column | None, blank: int | None) -> Array:
         if column is None:
@@ -219,11 +240,16 @@ class _LifeReader:
         return values
 
     def _single_times(self, column: Column, status: Statuses, may_be_blank: bool) -> Array:
-        """`>1000` and `1000+` are survivors, and `<24` failed before that time."""
+        """`>1000`, `1000+` and `1000 S` are survivors, and `<24` failed before that time."""
         pieces = self.table.pieces(column)
+        # Where every time ends in S, these are seconds.
+        if any(_LETTERED.search(piece) for piece in pieces) and not all(
+            c.endswith("S") for c in self.table.texts(column) if c
+        ):
+            pieces = [_LETTERED.sub(lambda match: "+" * (match[1] != "F"), piece) for piece in pieces]
         before, after = status == FAILED_BEFORE, status == SURVIVED
         if any(re.search("[<>≥≤+＋]", piece) for piece in pieces):
-            cells = [plain(cell) for cell in self.table.texts(column)]
+            cells = [plain(cell) for piece in pieces for cell in piece.split("\n")]
             marked = np.array([cell.startswith((">", "≥")) or cell.endswith("+") for cell in cells])
             self._refuse(marked & (status == FAILED), column, "this marks a survivor, but the status says failed.")
             after, before = after | marked, before | [cell.startswith(("<", "≤")) for cell in cells]

@@ -13,15 +13,16 @@ from ...config.errors import InputError
 from ...config.units import Unit
 from ..distributions import Array
 from .cells import Kind
-from .channels import Channel, choose_channels, device_columns, unit_columns
+from .channels import Channel, choose_channels
+from .clock import read_stamps
+from .devices import Groups, Rows, find_devices, grouped, quantity_column, refuse_mixed_quantities
 from .files import among, choose, on_own_sheet, read_tables
-from .headings import spelt_unit, stress_column
+from .headings import is_time_heading, spelt_unit, stress_column
 from .hints import NO_HINTS, Hints, counted, listed
 from .numbers import scaled
 from .table import Column, Table, converted, quoted
-from .timing import Times, Timing, find_timings, interval_of, rank, read_times
+from .timing import Times, Timing, find_timings, holds_dates, interval_of, rank, read_times
 
-Rows = NDArray[np.intp]
 # The flags of an exported run that mark a reading as not to be judged.
 _NOT_JUDGED = re.compile(r"\b(?:pretest|posttest|aside|settling)\b")
 
@@ -74,11 +75,11 @@ def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = (), any
     fitting = among(tables, _is_log)
     if hints.column:
         fitting = [table for table in fitting if all(map(table.find, hints.column))] or fitting[-1:]
-    chosen = choose(tables, on_own_sheet(fitting, "readings"), _continues)
+    chosen = choose(tables, on_own_sheet(fitting, "readings"), _continues, offers_all=True)
     logs = [_LogReader(table, bases, any_time_unit).read() for table in chosen]
     if len(logs) == 1:
         return logs[0]
-    labels = [table.sheet or f"table {table.number}" for table in chosen]
+    labels = [table.sheet or _title(table) for table in chosen]
     return gather(logs, labels if len(set(labels)) == len(labels) else [f"table {table.number}" for table in chosen])
 
 
@@ -92,6 +93,11 @@ def gather(logs: list[Log], labels: list[str]) -> Log:
         for trace in log.traces
     ]
     return Log(traces, [note for log in logs for note in log.notes], any(log.simulated for log in logs))
+
+
+def _title(table: Table) -> str:
+    above = [cell.strip() for row in table.block.preamble[-1:] for cell in row if cell.strip()]
+    return above[0] if len(above) == 1 and len(above[0]) < 40 else f"table {table.number}"
 
 
 def _is_log(table: Table) -> bool:
@@ -123,26 +129,40 @@ class _LogReader:
         self.timings = [] if self.hints.every else find_timings(table)
         self.times: dict[Timing | None, Times] = {}
         self.left_out: list[str] = []
+        self.quantity = quantity_column(table)
+        self.quantities = table.texts(self.quantity) if self.quantity else []
+        self.wanted = set(self.hints.column) & set(self.quantities)
+        """The quantities that `--column` names, where these are rows and not columns."""
+        if self.wanted:
+            table.hints = self.hints = replace(self.hints, column=())
         self.interval = None if self.timings else interval_of(table)
         if self.hints.time_column and not self.hints.every:
             table.require(self.hints.time_column, "--time-column")
+        if self.interval is None and not self.hints.time_column:
+            self._refuse_unread_times()
         if not self.timings and self.interval is None:
             self.timings = [self._first_column()]
 
     def read(self) -> Log:
         table = self.table
         taken = [column for timing in self.timings for column in timing.columns]
-        device, groups = self._devices(taken)
+        asked = [column for wanted in self.hints.column for column in table.find(wanted)]
+        device, groups = find_devices(table, taken + asked, self._row_times)
+        if self.wanted:
+            is_wanted = np.array([name in self.wanted for name in self.quantities])
+            groups = {name: rows[is_wanted[rows]] for name, rows in groups.items() if is_wanted[rows].any()}
         stresses = self._stresses(groups, taken) if device else {}
         steady = [] if self.hints.column else list(stresses)
         try:
-            channels = choose_channels(table, [*taken, *filter(None, [device]), *steady], self.bases, bool(device))
+            channels = choose_channels(table, [*taken, *device, *steady], self.bases, bool(device))
         except InputError:
             if not steady:
                 raise
-            channels = choose_channels(table, [*taken, *filter(None, [device])], self.bases, True)
+            channels = choose_channels(table, [*taken, *device], self.bases, True)
         stresses = {c: levels for c, levels in stresses.items() if c not in [channel.column for channel in channels]}
-        cell = next((c for c in table.columns if device and c.words in ("cell", "group", "leg") and c != device), None)
+        cell = next(
+            (c for c in table.columns if device and c.words in ("cell", "group", "leg") and [c] != device), None
+        )
         cells = table.texts(cell) if cell else None
         flags = next((c for c in table.columns if c.words == "flags" and c.kind is Kind.WORD), None)
         judged = np.array([not text or not _NOT_JUDGED.search(text) for text in table.texts(flags)]) if flags else None
@@ -159,15 +179,29 @@ class _LogReader:
                 if trace := self._trace(name, channel, values, units, rows, judged):
                     levels = {stress: found[position] for stress, found in stresses.values()}
                     traces.append(replace(trace, cell=cells[rows[0]] if cells else None, stresses=levels))
-        used = [device, cell, flags, *stresses, *(c for ch in channels for c in (ch.column, ch.unit_column))]
+        used = [
+            *device,
+            self.quantity if self.wanted else None,
+            cell,
+            flags,
+            *stresses,
+            *(c for ch in channels for c in (ch.column, ch.unit_column)),
+        ]
         used += [column for timing in self.times if timing for column in timing.columns]
         simulated = any(column.words == "simulated" and "yes" in table.sample(column.index) for column in table.columns)
         time_unit = "s" if all(times.has_unit for times in self.times.values()) else None
         return Log(traces, self._notes(traces, channels, device, used), simulated, time_unit)
 
+    def _refuse_unread_times(self) -> None:
+        """Times in a spelling that is not known are not passed over, nor replaced by their dates alone."""
+        if all(holds_dates(self.table, timing.column) for timing in self.timings):
+            for column in self.table.columns:
+                if column.kind is Kind.WORD and is_time_heading(column.heading):
+                    read_stamps(self.table, column)
+
     def _first_column(self) -> Timing:
         table = self.table
-        first = table.columns[0]
+        first = next((column for column in table.columns[:2] if column.kind is not Kind.WORD), table.columns[0])
         is_other = first.unit or stress_column(first.heading)
         if (
             len(table.columns) > 1
@@ -183,41 +217,7 @@ class _LogReader:
             "it with --time-column and --time-unit, or give the time between rows with --every."
         )
 
-    def _devices(self, taken: list[Column]) -> tuple[Column | None, dict[str, Rows]]:
-        """The column that names each row's device, if the log is long, and each device's rows."""
-        table = self.table
-        asked = [column for wanted in self.hints.column for column in table.find(wanted)]
-        for column in device_columns(table, taken + asked):
-            groups = _grouped(table.texts(column))
-            is_device = column.words.startswith(("device", "dut")) and column.kind is Kind.WORD
-            repeats = 1 < len(groups.keys() - {""}) <= len(table) * (0.9 if column.kind is Kind.WORD else 0.5)
-            if self.hints.device_column or is_device or repeats:
-                if "" in groups:
-                    return column, _grouped(self._filled_down(column))
-                return column, groups
-        # Under any other heading, devices give themselves away by sharing their times.
-        if self.timings and (np.diff(self._times(self._best(self.timings)).seconds) <= 0).any():
-            seconds = self._times(self._best(self.timings)).seconds
-            for column in table.columns:
-                if column.kind is Kind.WORD and column not in unit_columns(table):
-                    groups = _grouped(table.texts(column))
-                    if 1 < len(groups) <= len(table) / 2 and all(
-                        (np.diff(seconds[r]) > 0).all() for r in groups.values()
-                    ):
-                        return column, groups
-        return None, {"": np.arange(len(table))}
-
-    def _filled_down(self, column: Column) -> list[str]:
-        """A name may be written only where it changes."""
-        names = self.table.texts(column)
-        written = [name for name in names if name]
-        if not names[0] or len(set(written)) < len(written):
-            raise self.table.bad_cell(names.index(""), column, "the device's name is missing.")
-        for index, name in enumerate(names):
-            names[index] = name or names[index - 1]
-        return names
-
-    def _stresses(self, groups: dict[str, Rows], taken: list[Column]) -> dict[Column, tuple[str, list[float]]]:
+    def _stresses(self, groups: Groups, taken: list[Column]) -> dict[Column, tuple[str, list[float]]]:
         """The stress columns that hold one level for each device."""
         found = {}
         for column in self.table.columns:
@@ -237,6 +237,9 @@ class _LogReader:
 
     def _best(self, timings: list[Timing]) -> Timing:
         return max(timings, key=lambda timing: rank(self.table, timing))
+
+    def _row_times(self) -> Array:
+        return self._times(self._best(self.timings) if self.timings else None).seconds
 
     def _timing_for(self, column: Column) -> Timing | None:
         """Where like-named time columns alternate with readings, each reading has its own."""
@@ -261,8 +264,8 @@ class _LogReader:
                 self.times[timing] = Times(seconds, f"a row every {self.interval:g} s")
         return self.times[timing]
 
-    def _row_units(self, channel: Channel) -> dict[str, Rows] | None:
-        units = _grouped(self.table.texts(channel.unit_column)) if channel.unit_column else {}
+    def _row_units(self, channel: Channel) -> Groups | None:
+        units = grouped(self.table.texts(channel.unit_column)) if channel.unit_column else {}
         return units if len(units) > 1 else None
 
     def _trace(
@@ -270,7 +273,7 @@ class _LogReader:
         name: str,
         channel: Channel,
         values: Array,
-        units: dict[str, Rows] | None,
+        units: Groups | None,
         rows: Rows,
         judged: NDArray[np.bool_] | None,
     ) -> Trace | None:
@@ -281,6 +284,8 @@ class _LogReader:
             channel, rows = self._in_one_unit(name, channel, values, units, rows)
             if not len(rows):
                 return None
+        if self.quantity and len(rows):
+            refuse_mixed_quantities(self.table, self.quantity, rows, self.quantities, times.seconds)
         if timing:
             if (untimed := np.isnan(times.seconds[rows])).any():
                 problem = "this row has a reading but no time. Give it one, or remove the row."
@@ -299,7 +304,7 @@ class _LogReader:
         )
 
     def _in_one_unit(
-        self, name: str, channel: Channel, values: Array, units: dict[str, Rows], rows: Rows
+        self, name: str, channel: Channel, values: Array, units: Groups, rows: Rows
     ) -> tuple[Channel, Rows]:
         """Converts a device's rows to the unit of its first. Rows of another quantity are left out."""
         assert channel.unit_column
@@ -342,11 +347,11 @@ class _LogReader:
         return rows[np.argsort(times, kind="stable")]
 
     def _notes(
-        self, traces: list[Trace], channels: list[Channel], device: Column | None, used: list[Column | None]
+        self, traces: list[Trace], channels: list[Channel], device: list[Column], used: list[Column | None]
     ) -> list[str]:
         units = listed(list(dict.fromkeys(trace.spelt or "no stated unit" for trace in traces)))
         names = listed([f'"{channel.column.heading}"' for channel in channels], 3)
-        what = f'named in "{device.heading}", readings from {names}' if device else f"in columns {names}"
+        what = f"named in {quoted(device)}, readings from {names}" if device else f"in columns {names}"
         clocks = listed(list(dict.fromkeys(times.description for times in self.times.values())), 2)
         left = list(self.left_out)
         if unused := [f'"{column.heading}"' for column in self.table.columns if column not in used]:
@@ -358,14 +363,6 @@ class _LogReader:
         if not device and len(first) > 3 and np.mean(np.diff(first) == 0) >= 0.5:
             lines.append("Most times repeat. If the rows belong to several devices, give --device-column.")
         return lines
-
-
-def _grouped(names: list[str]) -> dict[str, Rows]:
-    """The rows of each name, in order of first appearance."""
-    known: dict[str, int] = {}
-    codes = np.array([known.setdefault(name, len(known)) for name in names])
-    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return dict(zip(known, parts, strict=True))
 
 
 def _pattern(column: Column) -> tuple[frozenset[str], bool]:

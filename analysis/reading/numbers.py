@@ -10,8 +10,8 @@ from ...config.units import Unit
 from ..distributions import Array
 from .cells import MISSING, NUMBER, OVERLOAD, plain
 
-OVERLOAD_CODE = 9e37
-"""SCPI's 9.9E37 and 9.91E37, and anything as large."""
+OVERLOAD_CODE = 7e22
+"""The 4200A's code, and anything larger, such as SCPI's 9.9E37 and 9.91E37."""
 _SHOWS_POINT = re.compile(
     r"\.(?:[0-9]{1,2}(?![0-9.,])|[0-9]{4}|[0-9]+[eE][+-]?[0-9])|(?<![0-9.])(?:0|[0-9]{4,})?\.[0-9]"
 )

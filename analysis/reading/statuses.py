@@ -11,24 +11,33 @@ from .table import Column, Table
 FAILED, SURVIVED, EXCLUDED, FAILED_BEFORE = "failed", "survived", "excluded", "failed before"
 _WORDS = {
     FAILED: "f,fail,failed,failure,failing,fails,dead,broken,breakdown,bd,event,exact,uncensored,ausfall,ausgefallen,"
-    "defekt,defective,nok,not ok,ng,interval,interval censored,complete",
+    "defekt,defective,nok,not ok,ng,interval,interval censored,complete,reject,rejected,défaillant,défaillance,panne,"
+    "falla,fallo,guasto",
     SURVIVED: "s,c,p,susp,suspended,suspension,censored,cens,right censored,right,rc,survived,survivor,surviving,alive,"
     "ok,pass,passed,good,running,working,removed,withdrawn,stressing,no fail,no failure,not failed,unfailed,runout,"
-    "run out,intact,intakt,zensiert,überlebt",
+    "run out,intact,intakt,zensiert,überlebt,still running,still working,did not fail,kein ausfall,censuré,suspendu,"
+    "censurado,censurato",
     EXCLUDED: "excluded,exclude,waiting,invalid",
     FAILED_BEFORE: "left,left censored",
 }
 MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split(",")}
+_OTHER = {FAILED: SURVIVED, SURVIVED: FAILED}
 _YES, _NO = {"1", "y", "yes", "true", "t", "x", "ja", "wahr"}, {"0", "n", "no", "false", "nein", "falsch"}
 _HEADING = re.compile(
     r"\b(?:status|state|result|outcome|event|failed|failure|fail|censored|censor|censoring|cens|suspended|survived"
-    r"|f s|f or s|ausfall|ausgefallen|zensiert|pass|passed|dead|alive|delta|observed|indicator)\b"
+    r"|f s|f or s|ausfall|ausgefallen|zensiert|pass|passed|dead|alive|delta|observed|indicator"
+    r"|état|etat|statut|estado|stato|zustand|ergebnis)\b"
 )
 _SAYS_FAILED = re.compile(
     r"(?:(?:is|has|did|unit|device) )?(?:failed|failure|fail|event|dead|ausfall|ausgefallen|observed)"
 )
 _SAYS_SURVIVED = re.compile(
     r"(?:is )?(?:right )?(?:censored|suspended|suspension|survived|survivor|alive|passed|pass|zensiert)"
+)
+# In a remark, or among failure modes.
+SURVIVAL = re.compile(
+    r"\b(?:censored|suspended|suspension|survived|survivor|(?:no|not|never) fail\w*|didn t fail|still \w+"
+    r"|unfailed|runout|end of test|kein ausfall)\b"
 )
 
 
@@ -42,7 +51,7 @@ def is_status(table: Table, column: Column) -> bool:
         return False
     if (
         column.kind is Kind.WORD
-        and cells <= MEANINGS.keys()
+        and all(map(_plain_meaning, cells))
         and not re.search("lot|group|cell|batch|wafer", column.words)
     ):
         return True
@@ -61,31 +70,58 @@ def read_statuses(table: Table, column: Column) -> tuple[list[str], str]:
             raise InputError(f'--failed: column "{column.heading}" of {table.place} holds only {listed(list(codes))}.')
         left_out = {word: EXCLUDED for word in seen if MEANINGS.get(word) == EXCLUDED}
         meanings = dict.fromkeys(filter(None, seen), SURVIVED) | left_out | dict.fromkeys(failed, FAILED)
+        if set(seen) <= {"", *failed}:
+            meanings.setdefault("", SURVIVED)
     else:
-        meanings = _meanings(column, set(seen))
+        meanings = _meanings(table, column, set(seen))
     for cell, word in codes.items():
         if word not in meanings:
-            example = next((text for text in codes if text), "F")
+            example = next((f'"{text}"' if " " in text else text for text in codes if text), "F")
             problem = f'it is not clear whether "{cell[:40]}" means failed. Say which does, as in --failed {example}.'
             raise table.bad_cell(cells.index(cell), column, problem if cell else "the status is missing.")
     key = listed([f"{cell or 'blank'} = {meanings[word]}" for cell, word in codes.items() if word != meanings[word]])
     return [meanings[codes[cell]] for cell in cells], f" ({key})" if key else ""
 
 
-def _meanings(column: Column, seen: set[str]) -> dict[str, str]:
-    legend = {}
-    for before, after in re.findall(r"([^\W_]+) ?(?:=|:| if | for ) ?((?:right[ -])?[^\W_]+)", column.heading.lower()):
-        for word, explained in ((before, after), (after, before)):
-            if len(word) < len(explained) and words_of(explained) in MEANINGS:
-                legend[word] = MEANINGS[words_of(explained)]
-    if len(legend) == 1 and (word := next(iter(legend))) in ("0", "1"):
-        legend[str(1 - int(word))] = SURVIVED if legend[word] == FAILED else FAILED
-    if legend:
-        return MEANINGS | legend
+def _plain_meaning(words: str) -> str | None:
+    """A status may go on to a detail, as in `Failed (short)`."""
+    first = words.partition(" ")[0]
+    return MEANINGS.get(words) or (MEANINGS[first] if first in ("failed", "suspended", "survived") else None)
+
+
+def _meanings(table: Table, column: Column, seen: set[str]) -> dict[str, str]:
+    known = {word: meaning for word in seen if (meaning := _plain_meaning(word))}
     name = words_of(re.sub(r"[(\[].*", "", column.heading))
-    for says, yes, no in ((_SAYS_FAILED, FAILED, SURVIVED), (_SAYS_SURVIVED, SURVIVED, FAILED)):
-        if says.fullmatch(name):
-            # Beside T, an F is "false". A column of crosses leaves the others blank.
-            noes = _NO | ({"f"} if "t" in seen else set()) | ({""} if seen == {"x", ""} else set())
-            return MEANINGS | dict.fromkeys(_YES, yes) | dict.fromkeys(noes, no)
-    return MEANINGS
+    yes = FAILED if _SAYS_FAILED.fullmatch(name) else SURVIVED if _SAYS_SURVIVED.fullmatch(name) else None
+    answers = {"yes": yes, "no": _OTHER[yes]} if yes else {}
+    heading, words = column.heading, MEANINGS | answers
+    known |= {a: words[b] for a, b in re.findall(r"\b([a-z]) ?[=:] ?([a-z]{2,})", heading.lower()) if b in words}
+    legend = _legend(heading, words, "=|:| if | for |[ _]is[ _]| means ") or _legend(heading, words, "[ _]")
+    if len(legend) == 1 and (given := next(iter(legend))) in ("0", "1") and legend[given] in _OTHER:
+        legend[str(1 - int(given))] = _OTHER[legend[given]]
+    # Above the table, `failed = 1` may be a tally, so there only `1 = failed` counts.
+    above = " ".join(re.findall(r"\b[0-9] ?= ?[a-z ]+", " ".join(map(" ".join, table.block.preamble[-5:])).lower()))
+    if legend := legend or ({} if yes else _legend(above, words, "=")):
+        return known | legend
+    if yes:
+        # Beside T, an F is "false".
+        answered = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, _OTHER[yes])
+        known = answered | known | ({"f": _OTHER[yes]} if "t" in seen else {})
+    # Where only one kind of unit is marked, the blanks are the other kind.
+    marked = {known.get(word) for word in seen - {""}}
+    if marked == {yes or SURVIVED}:
+        known[""] = _OTHER[yes or SURVIVED]
+    return known
+
+
+def _legend(text: str, meanings: dict[str, str], link: str) -> dict[str, str]:
+    """From the likes of `1 = failed, 0 = running` and `F=1 S=0`."""
+    word, digit = r"((?:right[ -]|not |no (?=fail))?[^\W\d_]+)", "(-?[0-9])"
+    before = re.findall(rf"(?<![^\W_]|/){digit} ?(?:{link}) ?{word}", text.lower())
+    after = [pair[::-1] for pair in re.findall(rf"{word} ?(?:{link}) ?{digit}(?![^\W_]|/)", text.lower())]
+    one, other = (
+        {key: meanings[words_of(said)] for key, said in pairs if words_of(said) in meanings}
+        for pairs in (before, after)
+    )
+    # In `failed 1 censored 0` the 1 stands beside both words, so the reading that explains more codes holds.
+    return {} if len(one) == len(other) and one != other else max(one, other, key=len)

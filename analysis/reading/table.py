@@ -87,6 +87,10 @@ class Table:
                 columns.append(Column(index, heading or stand_in, name or stand_in, unit, spelt, kind, bool(heading)))
         return self._with_groups(columns)
 
+    def setting(self, name: str) -> list[str]:
+        """The last row above the header that starts with this name, if any."""
+        return next((row for row in reversed(self.block.preamble) if row[:1] == [name]), [])
+
     def find(self, wanted: str) -> list[Column]:
         """The columns that a user means by a heading, a name without its unit, or a position from 1."""
         for same in (

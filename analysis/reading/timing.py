@@ -1,5 +1,6 @@
 """Which of a log's columns tell the time, and the seconds that they give."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,14 +10,17 @@ import numpy as np
 from ...config.errors import InputError
 from ...config.units import Unit, parse_quantity
 from ..distributions import Array
-from .cells import Kind, kind_of_cell
+from .cells import Kind, kind_of_cell, plain
 from .clock import DAY, Stamps, read_stamps
 from .headings import is_time_heading, spelt_unit, words_of
 from .numbers import scaled
+from .stamps import respelt
 from .table import Column, Table
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_ABBREVIATED = {"yyyy": "year", "min": "minute", "sec": "second"}
+_ABBREVIATED = {"yyyy": "year", "h": "hour", "hh": "hour", "min": "minute", "s": "second", "sec": "second"}
+_SIZES = {"hour": 3600, "minute": 60, "second": 1}
+_TIME_OF_DAY = re.compile("(?:[01]?[0-9]|2[0-3]):")
 _FRACTIONS = {"fractional seconds": 1.0, "fractional second": 1.0, "fractional": 1.0, "ms": 1e-3, "msec": 1e-3}
 _FRACTIONS |= {"millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "microseconds": 1e-6}
 _NOT_THE_CLOCK = re.compile(
@@ -39,7 +43,7 @@ class Timing:
 
     @property
     def columns(self) -> list[Column]:
-        return list(self.calendar) or [column for column in (self.date, self.column, self.fraction) if column]
+        return [column for column in (self.date, *(self.calendar or [self.column]), self.fraction) if column]
 
 
 class Times(NamedTuple):
@@ -57,16 +61,21 @@ class _NoUnit(InputError):
 def find_timings(table: Table) -> list[Timing]:
     """From left to right."""
     columns = [column for column in table.columns if column.kind not in (Kind.WORD, Kind.BLANK)]
-    parts = {_ABBREVIATED.get(c.words, c.words.removesuffix("s")): c for c in columns if c.is_numeric}
+    parts = {_part_name(column): column for column in columns if column.is_numeric}
     timings = []
     if all(name in parts for name in _CALENDAR[:4]):
         timings.append(Timing(parts["year"], calendar=tuple(parts[name] for name in _CALENDAR if name in parts)))
-    dates = [column for column in columns if _holds_dates(table, column)]
+    dates = [column for column in columns if holds_dates(table, column)]
+    if not timings and (split := _split_time(table, parts)):
+        timings.append(Timing(split[0], next(iter(dates), None), calendar=split))
+    if not dates and "day" in parts and all(cell.isdigit() for cell in table.sample(parts["day"].index)):
+        clocks = (c for c in columns if c.kind is Kind.CLOCK and abs(c.index - parts["day"].index) == 1)
+        timings += [Timing(c, parts["day"]) for c in clocks if all(map(_TIME_OF_DAY.match, table.sample(c.index)))]
     for column in sorted(columns, key=lambda column: column in dates):
         if any(column in timing.columns for timing in timings) or not (column in dates or _tells_time(column, columns)):
             continue
         is_clock = column.kind is Kind.CLOCK
-        undated = is_clock and column not in dates and re.match(r"[0-9]+:", table.sample(column.index)[0])
+        undated = is_clock and column not in dates and _is_undated(table, column)
         date = min(dates, key=lambda date: abs(date.index - column.index + 0.1)) if dates and undated else None
         fractions = [other for other in columns if _is_fraction_of(table, other, column)]
         timings.append(Timing(column, date, min(fractions, key=lambda c: abs(c.index - column.index), default=None)))
@@ -77,6 +86,30 @@ def find_timings(table: Table) -> list[Timing]:
     return timings
 
 
+def _split_time(table: Table, parts: dict[str, Column]) -> tuple[Column, ...]:
+    """Hours, minutes and seconds in a column each, unless these are one time in several units."""
+    split = tuple(parts[name] for name in _CALENDAR[2:] if name in parts)
+    if len(split) < 2 or [column.index - split[0].index for column in split] != list(range(len(split))):
+        return ()
+    if not all(cell.isdigit() for column in split[:-1] for cell in table.sample(column.index)):
+        return ()
+    limits = (24 if column is parts.get("hour") else 61 for column in split[1:])
+    return (
+        () if any((table.numbers(c).values >= most).any() for c, most in zip(split[1:], limits, strict=True)) else split
+    )
+
+
+def _is_undated(table: Table, column: Column) -> bool:
+    cell = plain(table.sample(column.index)[0])
+    return bool(re.fullmatch(r"(?i)[0-9]+:[0-9:.,]+ ?[a-z.]{0,4}", respelt(cell))) or _is_dotted_time(table, column)
+
+
+def _is_dotted_time(table: Table, column: Column) -> bool:
+    """`10.30.00` beside a column of dates, as in Finland and Italy."""
+    is_beside = any(c.kind is Kind.CLOCK and c.index == column.index - 1 for c in table.columns)
+    return is_beside and all(re.fullmatch(r"[0-9]{1,2}(\.[0-9]{2}){2}", cell) for cell in table.sample(column.index))
+
+
 def _tells_time(column: Column, columns: list[Column]) -> bool:
     if column.kind is Kind.CLOCK:
         return True
@@ -84,13 +117,16 @@ def _tells_time(column: Column, columns: list[Column]) -> bool:
         return False
     if column.name == "T" and column is not columns[0] and not column.unit:
         return False  # a temperature
+    if column.words == "min" and any(other.words == "max" for other in columns):
+        return False
     return bool(column.unit or is_time_heading(column.heading)) and not _NOT_THE_CLOCK.search(column.words)
 
 
-def _holds_dates(table: Table, column: Column) -> bool:
+def holds_dates(table: Table, column: Column) -> bool:
     """Dates alone, without times of day."""
     if column.kind is Kind.CLOCK:
-        return not any(":" in cell.removesuffix(" 00:00:00") or len(cell) > 20 for cell in table.sample(column.index))
+        cells = (respelt(plain(cell)).removesuffix(" 00:00:00") for cell in table.sample(column.index))
+        return not any(":" in cell for cell in cells) and not _is_dotted_time(table, column)
     return column.words in ("date", "datum") and all(
         re.fullmatch("(19|20)[0-9]{6}", cell) for cell in table.sample(column.index)
     )
@@ -114,21 +150,25 @@ def rank(table: Table, timing: Timing) -> tuple[bool, ...]:
     is_clock = column.kind is Kind.CLOCK or bool(timing.calendar)
     named = is_time_heading(column.heading)
     is_elapsed = not is_clock and named and bool(column.unit or column.kind is Kind.QUANTITY or table.hints.time_unit)
-    return varies, "stress" in column.words, is_elapsed, is_clock and not _holds_dates(table, column), is_clock, named
+    return varies, "stress" in column.words, is_elapsed, is_clock and not holds_dates(table, column), is_clock, named
 
 
 def is_keithley_buffer(table: Table) -> bool:
     words = {column.words for column in table.columns}
     settings = {words_of(row[0]) for row in table.block.preamble}
-    return bool({"append mode", "base time seconds", "fill mode"} & settings or {"reading", "range digits"} <= words)
+    is_headed_so = "reading" in words and {"range digits", "measure function"} & words
+    return bool({"append mode", "base time seconds", "fill mode"} & settings or is_headed_so)
 
 
 def read_times(table: Table, timing: Timing, any_unit: bool = False) -> Times:
     column = timing.column
     names = " + ".join(f'"{column.heading}"' for column in timing.columns)
     if timing.calendar:
-        stamps = _from_calendar(table, timing.calendar)
-    elif column.kind is Kind.CLOCK or _holds_dates(table, column):
+        stamps = _from_calendar(table, timing)
+    elif timing.date and not holds_dates(table, timing.date):
+        stamps = read_stamps(table, column, durations=True)
+        stamps = Stamps(stamps.whole + table.numbers(timing.date).values * DAY, stamps.fraction)
+    elif column.kind is Kind.CLOCK or holds_dates(table, column):
         # These instruments write the month first, wherever they are sold.
         order = "mdy" if is_keithley_buffer(table) and _is_american(table, timing) else None
         stamps = read_stamps(table, column, timing.date, table.hints.dates or order)
@@ -175,7 +215,7 @@ def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
     if unit is None and (is_keithley_buffer(table) or (column.words == "x value" and table.block.preamble)):
         unit, spelt = spelt_unit("s"), "s"
     if unit is None:
-        for per_second, name in ((1, "s"), (1000, "ms")):
+        for per_second, name in ((1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")):
             if _EPOCH[0] <= least / per_second and most / per_second < _EPOCH[1]:
                 unit, spelt = spelt_unit(name), name
     is_date = unit.factor == DAY if unit else re.search(r"\b(?:date|datum|datetime)\b", column.words)
@@ -191,14 +231,24 @@ def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
     return Stamps(seconds, zeros, is_elapsed=not is_epoch), spelt
 
 
-def _from_calendar(table: Table, columns: tuple[Column, ...]) -> Stamps:
-    year, month, day, *clock = (table.numbers(column).values for column in columns)
+def _part_name(column: Column) -> str:
+    return _ABBREVIATED.get(column.words, column.words.removesuffix("s"))
+
+
+def _from_calendar(table: Table, timing: Timing) -> Stamps:
+    columns = timing.calendar
+    parts = {_part_name(column): table.numbers(column).values for column in columns}
+    seconds = sum((parts[name] * size for name, size in _SIZES.items() if name in parts), np.zeros(len(table)))
+    if timing.date:
+        return Stamps(read_stamps(table, timing.date).whole, seconds)
+    if "year" not in parts:
+        return Stamps(parts.get("day", 0) * DAY + seconds, np.zeros(len(table)), is_elapsed=True)
+    year, month, day = (parts[name] for name in _CALENDAR[:3])
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (year >= 0) & (year < 3000)
     if not valid.all():
         raise table.bad_cell(int(valid.argmin()), columns[0], "this row has no valid date.")
     months = ((np.where(year < 100, year + 2000, year) - 1970) * 12 + month - 1).astype(int).astype("datetime64[M]")
     days = months.astype("datetime64[D]").astype(float) + day - 1
-    seconds = sum((part * size for part, size in zip(clock, (3600, 60, 1), strict=False)), np.zeros(len(days)))
     return Stamps(days * DAY, seconds)
 
 
@@ -212,6 +262,10 @@ def interval_of(table: Table) -> float | None:
         if seconds <= 0:
             raise InputError("--every: the time between rows must be more than 0.")
         return seconds
+    # LabVIEW states a step of 1 s for single samples, however far apart they were taken.
+    if (step := table.setting("Delta_X")[1:2]) and table.setting("Samples")[1:2] not in ([], ["1"]):
+        with contextlib.suppress(ValueError):
+            return float(step[0].replace(",", ".")) or None
     # Keysight's meters write "Sample interval:" in seconds, above a column "Reading #".
     default = "s" if any(column.heading.lower() == "reading #" for column in table.columns) else ""
     for row in table.block.preamble:

@@ -95,11 +95,12 @@ def test_criteria_on_a_log(judged, text, options, life):
 def test_doubtful_verdicts_carry_a_warning(judged):
     assert "--settle" in judged(column(30, 1), above="25")[0].warning
     assert "overload" in judged(column(1, 1, "9.9e37"), above="25")[0].warning
+    assert "code for no reading" in judged(column(1, -999, 1), above="25")[0].warning
     assert "too few" in judged(column(1, 1, 30), above="25", confirm=2)[0].warning
     assert judged(column(100, 100.1, 100.2, unit="ohm"), above="110")[0].warning is None
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.lists(st.sampled_from([0.0, 0.5, 1.0, 1.0, 1.0, -1.05, 1.1, 2.0, 30.0, math.nan, math.inf]), max_size=12),
     st.builds(

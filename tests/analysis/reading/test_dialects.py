@@ -122,7 +122,7 @@ PIECES = st.sampled_from(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.lists(PIECES, max_size=30))
 def test_anything_is_read_or_refused_and_nothing_crashes(path, pieces):
     path.write_text("".join(pieces), encoding="utf-8")

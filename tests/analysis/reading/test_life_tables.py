@@ -42,6 +42,22 @@ def units(table):
         "10.5\n10.5\n>1200",
         "time,failures,suspensions\n10.5,2,0\n1200,,1",
         "Lot 42\nVoltage,5\n\ntime,result,Failure mode\n10.5,fail,short\n10.5,fail,open\n1200,pass,\nMean,407,",
+        "10.5,F\n10.5,F\n1200,S",
+        "TTF (h)\n10.5\n10.5\n1200 S",
+        "time,\n10.5,\n10.5,\n1200,S",
+        "time,Failed\n10.5,yes\n10.5,yes\n1200,",
+        "time,Censored (0=yes)\n10.5,1\n10.5,1\n1200,0",
+        "time,F=1 S=0\n10.5,1\n10.5,1\n1200,0",
+        "time,Pass/Fail 1=pass\n10.5,0\n10.5,0\n1200,1",
+        "time,Status (failed 0 censored 1)\n10.5,0\n10.5,0\n1200,1",
+        "Status: 0 = failed; 1 = suspended\ntime,Status\n10.5,0\n10.5,0\n1200,1",
+        "Passed = 1\ntime,Failed\n10.5,1\n10.5,1\n1200,0",
+        "time,Status\n10.5,Failed (short)\n10.5,Failed - open\n1200,Suspended (end of test)",
+        "time,Failure mode\n10.5,short\n10.5,open\n1200,Censored",
+        "time,Status,# of units\n10.5,F,2\n1200,S,1",
+        "failures,right censored\n10.5,1200\n10.5,",
+        "time\n10.5\n10.5\n>1200\n\nMean\n407",
+        "Durée;État\n10,5;Défaillant\n10,5;Défaillant\n1200;Censuré",
         "Zeit;Status\n10,5;Ausfall\n10,5;Ausfall\n1200;zensiert",
     ],
 )
@@ -61,6 +77,7 @@ def test_a_single_column(table, text):
         "4 V,5.5 V\nh,h\n1850,4.6\n1890",
         "TTF at 4V (h),TTF at 5500 mV (h)\n1850,4.6\n1890,",
         "Hours,V\n1850,4\n1890,4\n4.6,5.5",
+        "Condition,Hours to failure\nbias 4V,1850\nbias 4V,1890\nbias 5.5V,4.6",
         "Bias,Life\n4 V,1850 h\n4 V,1890 h\n5.5 V,276 min",
         "time,unit,Voltage [kV]\n1850,h,0.004\n1890,h,0.004\n276,min,0.0055",
     ],
@@ -118,12 +135,37 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(table, text, says, s
         ("life,V\n1,5\n2,", "row 3, column 2.*level is missing"),
         ("t (s),I (A)\n" + "".join(f"{n},{n}e-6\n" for n in range(1, 9)), "looks like a log"),
         ("time,failures,n\n168,0,77\n500,2,77", "who survived"),
+        ("hours,failed,survived\n168,0,77\n500,2,75\n1000,3,72", "who survived"),
+        ("hours,cumulative failures\n168,1\n500,2\n1000,5", "who survived"),
+        ("DUT,life,remark\n1,100,short\n2,1000,still running", "row 3, column 3.*did not fail"),
+        ("No.,4 V,5 V\n1,1000,100\n2,2000,120\nt63,1700,115", "row 4, column 1.*a result"),
+        ("8 MV/cm,9 MV/cm\n1000,100\n2000,120", "not clear which"),
         ('{"devices": [1]}', "not what `wearout detect"),
     ],
 )
 def test_bad_tables_are_refused_with_the_place(table, text, says):
     with pytest.raises(InputError, match=says):
         table(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ("life\n100\n300\n1000\n1000\n1000", "3 units have the longest time"),
+        ("life,mode\n100,short\n1000,", "taken as failures too"),
+        ("readout (h),failed,removed\n168,1,0\n500,2,70", "give from and to"),
+        ("life,status,How many\n1,F,1\n2,F,1\n3,F,1\n4,S,25", "counts units"),
+    ],
+)
+def test_what_may_be_meant_otherwise_is_warned_of(table, text, says):
+    (warning,) = table(text).warnings
+    assert says in warning
+
+
+def test_numbered_units_are_no_counts(table):
+    assert table("N,life\n" + "".join(f"{n},{10 + n}\n" for n in (4, 2, 6, 1, 5, 3))).lives.units == 6
+    assert table("from,to,n\n1,2,1\n2,3,2\n3,4,3").lives.units == 6
+    assert table("DUT,life\nB9,1\nB10,2").names == ["B9", "B10"]
 
 
 def test_it_says_how_it_read_the_status_and_whom_it_left_out(table):

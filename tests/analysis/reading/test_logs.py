@@ -54,6 +54,12 @@ LAYOUTS = {
     "long with units": "Time (s);DUT;Value;Unit\n0;D1;1;uA\n60;D1;2500;nA\n120;D1;0,025;mA\n0;D2;3;uA\n120;D2;4;uA\n",
     "long, named once": "Part,t (s),I (uA)\nD1,0,1\n,60,2.5\n,120,25\nD2,0,3\n,120,4\n",
     "long, oddly headed": "Prüfling,Zeit (s),Strom (uA)\nD1,0,1\nD2,0,3\nD1,60,2.5\nD1,120,25\nD2,120,4\n",
+    "merged headings": "Time (s),Leakage (µA),\n,D1,D2\n0,1,3\n60,2.5,\n120,25,4\n",
+    "limits and a mean": "t (s),D1 (uA),D2 (uA),Mean (uA)\nLimit,25,25\n0,1,3,2\n60,2.5,,2.5\n120,25,4,14.5\n",
+    "powers of ten": "ElapsedSeconds,D1 (1e-6 A),D2 [×10⁻⁹ A]\n0,1,3000\n60,2.5,\n120,25,4000\n",
+    "units spelt out": "time.min,D1.uA,D2 (microamps)\n0,1,3\n1,2.5,\n2,25,4\n",
+    "German": "Laufzeit/min;D1/µA;D2/µA\n0;1;3\n1;2,5;\n2;25;4\n",
+    "Russian": "Время, с;D1 (мкА);D2 (мкА)\n0;1;3\n60;2,5;\n120;25;4\n",
     "sep line": "sep=|\nt (s)|D1 (uA)|D2 (uA)\n0|1|3\n60|2.5|\n120|25|4\n",
     "date and time": "Date Time D1(uA) D2(uA)\n2024-03-01 23:59:00 1 3\n2024-03-02 00:00:00 2.5 -\n2024-03-02 00:01:00 25 4",
 }
@@ -81,6 +87,20 @@ def test_every_layout_gives_the_same_readings(log, layout):
         ("Time", "20240131_230000|20240201_010000", 7200),
         ("Time", "2024-01-31_23-00-00|2024-02-01_01-00-00", 7200),
         ("Time", "23:00:00|01:00:00", 7200),
+        ("Time", "31 janv. 2024 23:00|1 févr. 2024 01:00", 7200),
+        ("Time", "31. 1. 2024 23:00:00|1. 2. 2024 01:00:00", 7200),
+        ("Time", "23:00:00 31/01/2024|01:00:00 01/02/2024", 7200),
+        ("Time", "Wed Jan 31 23:00:00 CET 2024|Thu Feb 1 01:00:00 CET 2024", 7200),
+        ("Fecha;Hora", "31/01/2024;11:00:00 a. m.|31/01/2024;01:00:00 p. m.", 7200),
+        ("日期;时间", "2024/1/31;上午 11:00:00|2024/1/31;下午 1:00:00", 7200),
+        ("Date;Time", "31.1.2024;23.00.00|1.2.2024;1.00.00", 7200),
+        ("Date;Time;AM/PM", "1/31/2024;10:00:00;AM|1/31/2024;11:00:00;PM", 13 * 3600),
+        ("Date;Hour;Minute", "2024-01-31;23;0|2024-02-01;1;30", 9000),
+        ("Hours;Minutes;Seconds", "0;0;0|25;30;5", 91805),
+        ("Hours;Minutes", "0;0|2;120", 7200),
+        ("Day;Time", "1;23:00:00|3;01:00:00", 26 * 3600),
+        ("Elapsed", "0h 00m 00s|1h 30m 05s", 5405),
+        ("Timestamp", "1700000000000000000|1700000060000000000", 60),
         ("Time", "59:59.5|00:01.0", 1.5),
         ("Elapsed", "0:00:00|100:00:30", 360030),
         ("Elapsed", "0:00:00|1 day, 2:00:00", 93600),
@@ -121,6 +141,14 @@ EXPORTS = {
     "LabVIEW": "LabVIEW Measurement\t\nWriter_Version\t2\nDate\t2020/02/21\nTime\t13:41:31,61\n***End_of_Header***\t\n\t\n"
     "Channels\t1\t\nSamples\t1\t\nX_Dimension\tTime\t\nDelta_X\t1,000000\t\n***End_of_Header***\t\t\n"
     "X_Value\tCurrent (A)\tComment\n0,000000\t1,000000E-6\n0,500000\t2,000000E-6\n",
+    "LabVIEW without times": "LabVIEW Measurement\t\nX_Columns\tNo\n***End_of_Header***\t\nChannels\t1\t\nSamples\t2\t\n"
+    "Y_Unit_Label\tAmps\t\nX_Dimension\tTime\t\nDelta_X\t0.500000\t\n***End_of_Header***\t\t\n"
+    "X_Value\tUntitled\tComment\n\t1.000000E-6\n\t2.000000E-6\n",
+    "statistics above the data": "Name,Min,Max,Mean\nCurrent,1e-6,2e-6,1.5e-6\n\nIndex,Time (s),Current (A)\nMin,0,1e-6\n"
+    "Max,0.5,2e-6\nMean,0.25,1.5e-6\n1,0,1e-6\n2,0.5,2e-6\n",
+    "Clarius": "Time (s),GateI,GateV,QBD\n0.0000E+0,1.0000E-6,5.0000E+0,#REF\n250.0000E-3,70.0000E+21,5.0000E+0,\n"
+    "500.0000E-3,2.0000E-6,5.0000E+0,\n",
+    "B2900": "Repeat,VAR2,Point,CH1 Voltage,CH1 Current,CH1 Resistance,CH1 Time (s)\n1,1,1,5,1e-6,5e6,0\n1,1,2,5,2e-6,2.5e6,0.5\n",
     "EasyEXPERT": "SetupTitle, Sampling\nTestParameter, Channel.IName, Ig\nTestParameter, Channel.VName, Vg\n"
     "Dimension1, 2, 2, 2\nDataName, Time, Vg, Ig\nDataValue, 0, 5, 1E-06\nDataValue, 0.5, 5, 2E-06\n",
 }
@@ -143,6 +171,22 @@ def test_devices_may_be_numbered_or_lettered(log):
     assert [trace.values[0] for trace in lettered.traces] == [5e-6, 6e-6]
 
 
+def test_a_device_may_be_named_by_several_columns(log):
+    rows = ["A,1,0,1", "B,1,1,3", "A,2,2,5", "A,1,10,2", "B,1,11,4", "A,2,12,6"]
+    found = log("board,socket,t (s),I (A)\n" + "\n".join(rows))
+    assert contents(found) == {"A 1": ([0, 10], [1, 2]), "B 1": ([1, 11], [3, 4]), "A 2": ([2, 12], [5, 6])}
+    moved = log("dut,board,t (s),I (A)\nx,A,0,1\nx,A,1,2\nx,B,2,3\nx,B,3,4")
+    assert list(contents(moved)) == ["x"]
+
+
+def test_a_last_number_that_was_cut_short_is_no_reading(log):
+    text = "t (s),I (A)\n" + "".join(f"{time},1.2345E-09\n" for time in range(6))
+    for end in ("6,1.23", "6,1.2345E-0", "6,1.2345E"):
+        found = log(text + end)
+        assert (found.traces[0].values.tolist(), "cut short" in found.notes[1]) == ([1.2345e-9] * 6, True)
+    assert log(text + "6,0.001").traces[0].values[-1] == 0.001
+
+
 def test_a_long_log_keeps_each_device_s_stress(log):
     found = log("DUT,t (h),Temp (K),V,I (uA)\na,0,398.15,5,1\nb,0,423.15,5,1\na,1,398.15,5,2\nb,1,423.15,5,3\n")
     assert [trace.stresses["temperature_c"] for trace in found.traces] == [125, 150]
@@ -160,6 +204,18 @@ def test_a_long_log_keeps_each_device_s_stress(log):
         ("n,I (A)\n1,1\n2,2", "--every", {"every": "1 min"}, (60, 2)),
         ("t (s),I (A)\n1,1\n2,2\n\nt (s),I (A)\n1,3\n2,4", "2 tables.*--table", {"table": "2"}, (2, 4)),
         ("t (s),I (A)\n1,1\n3,3\n2,2\n4,4\n5,5", "row 4.*goes back.*--sort", {"sort": True}, (5, 5)),
+        (
+            "dut,t (s),test,value (A)\na,1,Ig,1\na,1,Id,7\na,2,Ig,2\na,2,Id,8",
+            "Ig, Id.*--column",
+            {"column": ("Ig",)},
+            (2, 2),
+        ),
+        (
+            "Phase,t (s),I (A)" + "".join(f"\n{'ab'[n % 2]},{n},{n}" for n in range(6)),
+            "take turns.*--device-column",
+            {"column": ("I",)},
+            (5, 5),
+        ),
         ("x,t (s),I (A),V (V)\n1,1,1,5\n1,2,2,5", "several quantities.*--column", {"column": ("i",)}, (2, 2)),
     ],
 )
@@ -178,6 +234,9 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(log, text, says, set
         ("t (s),I (A)\n1,oops\n2,2\n3,3", "row 2, column 2"),
         ("t (s),I (A)\n1,1\n,2\n3,3", "row 3, column 1.*no time"),
         ("t (s),I (A)\n1,1 V\n2,2\n3,3", "row 2, column 2.*in V"),
+        ("t (s),D1 (A),D2 (A)\n1,1,1\n" + "2,FAIL,1\n" * 9, "row 3, column 2"),
+        ("t (s),D1 (A),D2,D3 (A)\n1,1,1,1\n2,1,1,1", '"D2" has no unit'),
+        ("Date,Time,I (A)\n2024-01-01,ten,1\n2024-01-01,noon,1", "row 2, column 2.*not a date or a time"),
         ("t (s),I (A)\n1,0,5\n2,0,6", "row 2 has more values"),
         ("Time,I (A)\n2024-02-28 10:00,1\n2024-02-30 10:00,2", "row 3, column 1.*no date"),
         ("t (s),V (V)\n1,1\n2,2", "no readings in A"),
