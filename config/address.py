@@ -33,6 +33,10 @@ def parse_address(text: str) -> Address:
     if serial := re.fullmatch(r"ASRL(\S+?)(?:::INSTR)?", text, re.I):
         port_name = f"COM{serial[1]}" if serial[1].isdigit() else serial[1]
         return Address(text, "visa", "serial", port_name, port_name)
+    if re.fullmatch(r"TCPIP[0-9]*::\S+::(SOCKET|[0-9]+)", text, re.I):
+        raise ValueError(
+            f'"{text}" is no socket address. Write host, port and SOCKET: "TCPIP::127.0.0.1::5025::SOCKET".'
+        )
     if other := re.fullmatch(r"(TCPIP|USB)[0-9]*::(\S+?)(?:::inst0)?(?:::INSTR)?", text, re.I):
         endpoint = f"{other[1]}::{other[2]}".upper()
         return Address(text, "visa", "message", endpoint, endpoint)

@@ -12,9 +12,9 @@ class Limits(Section):
     """No plan may exceed these, and a run trips if a reading does."""
 
     voltage: PositiveVoltage | None = None
-    """The largest level or compliance, by magnitude."""
+    """The largest voltage, as a level or a compliance, by magnitude."""
     current: PositiveCurrent | None = None
-    """The largest level or compliance, by magnitude."""
+    """The largest current, as a level or a compliance, by magnitude."""
     temperature: Temperature | None = None
     """The highest temperature."""
 
@@ -23,12 +23,14 @@ class Bench(Section):
     """What stands in the lab."""
 
     name: Name = "Bench"
-    """Kept with each run."""
+    """What the bench is called in runs and reports."""
     visa: Name = "@py"
     """The VISA back end: "@py" is built in, and "@ivi" is a vendor's library."""
     limits: Limits = Limits()
     instruments: dict[Name, Instrument]
+    """Each instrument, under a name of your choice."""
     fixtures: dict[Name, Fixture] = {}
+    """Each board of sockets, under a name of your choice."""
     simulation: Simulation = Simulation()
 
     def lines(self) -> list[list[str]]:

@@ -31,7 +31,8 @@ class InputError(ValueError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or else lists them."""
     known = list(choices)
-    if close := get_close_matches(word.lower(), known, n=1):
+    holding = [choice for choice in known if len(word) > 3 and word.lower() in choice.lower()]
+    if close := get_close_matches(word.lower(), known, n=1) or holding:
         return f'Did you mean "{close[0]}"?'
     if not known:
         return "None is defined."

@@ -1,5 +1,6 @@
 """The kinds of value that the plan and the bench are made of."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from .units import Quantity, parse_quantity
 
 MAX_DEVICES = 10_000
 _RANGE = re.compile(r"(.*?)([0-9]{1,9})\s*\.\.\s*(.*?)([0-9]{1,9})")
+_MEANT_AS_SEVERAL = re.compile(r"[,;]|^([^0-9]+)[0-9]+ *(?:-|–|:|…|to) *\1[0-9]+$")
 
 
 class Section(BaseModel):
@@ -26,6 +28,8 @@ class Measured:
 
     bases: tuple[str, ...]
     sign: Literal["any", "positive", "not negative", "not zero"] = "any"
+    most: float = math.inf
+    under: float = math.inf
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(self.parse)
@@ -36,6 +40,10 @@ class Measured:
             raise ValueError(f'"{text}" must not be zero.')
         if quantity.value < 0 and self.sign in ("positive", "not negative"):
             raise ValueError(f'"{text}" must not be negative.')
+        if quantity.value > self.most:
+            raise ValueError(f'"{text}" must be at most {Quantity(self.most, quantity.unit)}.')
+        if quantity.value >= self.under:
+            raise ValueError(f'"{text}" must be less than {Quantity(self.under, quantity.unit)}.')
         return quantity if len(self.bases) > 1 else quantity.value
 
 
@@ -55,6 +63,8 @@ def _as_text(value: object) -> object:
 
 def expand_names(value: object) -> object:
     """Turn `"D1..D16"`, alone or in a list, into the names that it stands for."""
+    if isinstance(value, str) and _MEANT_AS_SEVERAL.search(value[:500]):
+        raise ValueError(f'"{value}" would be one name. Write a list, such as ["D1", "D2"], or a range, "D1..D16".')
     entries = [value] if isinstance(value, str) else value
     if not isinstance(entries, list | tuple):
         return value
@@ -91,9 +101,13 @@ PositiveCurrent = Annotated[float, Measured(("A",), "positive")]
 Resistance = Annotated[float, Measured(("ohm",), "positive")]
 Temperature = Annotated[float, Measured(("degC",))]
 Kelvins = Annotated[float, Measured(("K",), "positive")]
+Rate = Annotated[float, Measured(("K/min",), "positive", most=1e6)]
 Energy = Annotated[float, Measured(("eV",))]
 Fraction = Annotated[float, Measured(("fraction",), "positive")]
+Share = Annotated[float, Measured(("fraction",), "positive", most=1)]
+ProperShare = Annotated[float, Measured(("fraction",), "positive", under=1)]
 Duration = Annotated[float, Measured(("s",), "positive")]
+ShortDuration = Annotated[float, Measured(("s",), "positive", most=600)]
 Delay = Annotated[float, Measured(("s",), "not negative")]
 # Levels are compared by magnitude, so that one plan serves either polarity.
 SourceLevel = Annotated[Quantity, Measured(("A", "V"), "not zero"), AfterValidator(_magnitude)]

@@ -2,9 +2,11 @@
 
 import codecs
 import copy
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args
 
@@ -84,13 +86,17 @@ def parse_document(text: str, path: Path, kind: type[Model]) -> Document[Model]:
         try:
             document.model = kind.model_validate(remaining)
         except ValidationError as error:
-            located = [(_key_path(remaining, details), details) for details in error.errors()]
-            if not document.pruned:
-                for where, details in located:
-                    # A list is not empty just because its entries were refused.
-                    if details["type"] != "too_short" or not details["input"]:
-                        document.refuse(where, _explain(kind, details))
+            # A list is not empty just because its entries were refused.
+            found = [details for details in error.errors() if details["type"] != "too_short" or not details["input"]]
+            located = [(_key_path(remaining, details), details) for details in found]
+            meant = {where: key for where, details in located if (key := _key_meant(remaining, where, kind, details))}
+            supplied = {(*where[:-1], key) for where, key in meant.items()}
+            located = [(where, details) for where, details in located if where not in supplied]
+            for where, details in located if not document.pruned else ():
+                document.refuse(where, _explain(kind, details))
             document.pruned = True
+            for where, key in meant.items():
+                _holder(remaining, where)[key] = _holder(remaining, where)[where[-1]]
             if not _prune(remaining, [where[:-1] if d["type"] == "missing" else where for where, d in located]):
                 break
     return document
@@ -126,15 +132,27 @@ def _key_path(data: Any, details: ErrorDetails) -> KeyPath:
     return (*path, details["loc"][-1]) if details["type"] == "missing" else tuple(path)
 
 
+def _key_meant(data: dict[str, Any], path: KeyPath, kind: type[Section], details: ErrorDetails) -> str | None:
+    """What a misspelt key stands for, so that checking can go on with its value."""
+    # Faults are placed by the file's own tables, so those at its top keep their names.
+    if details["type"] != "extra_forbidden" or len(path) < 2:
+        return None
+    close = get_close_matches(str(path[-1]).lower(), _keys_at(kind, details["loc"][:-1]), n=1, cutoff=0.8)
+    return close[0] if close and close[0] not in (*_holder(data, path), "name") else None
+
+
+def _holder(data: Any, path: KeyPath) -> Any:
+    for step in path[:-1]:
+        data = data[step]
+    return data
+
+
 def _prune(data: dict[str, Any], paths: list[KeyPath]) -> bool:
     if () in paths:
         return False
     # Last first, so that removing a list's entry does not move those still to be removed.
     for path in sorted(set(paths), key=lambda path: [(isinstance(step, str), step) for step in path], reverse=True):
-        parent: Any = data
-        for step in path[:-1]:
-            parent = parent[step]
-        del parent[path[-1]]
+        del _holder(data, path)[path[-1]]
     return True
 
 
@@ -161,8 +179,10 @@ def _explain(kind: type[Section], details: ErrorDetails) -> str:
             return str(context["error"])
         case "literal_error" | "union_tag_invalid":
             given = str(context.get("tag", details["input"]))
-            choices = str(context.get("expected") or context["expected_tags"]).split("'")[1::2]
+            choices = re.split(", | or ", str(context.get("expected") or context["expected_tags"]).replace("'", ""))
             return f'"{given}" is not known. {suggest(given, choices)}'
+        case "tuple_type" if isinstance(details["input"], dict):
+            return f"must be a list of tables. Head each with double brackets, as in [[{details['loc'][-1]}]]."
         case other:
             return _WRONG_TYPE.get(other, details["msg"].replace("Input should", "must") + ".")
 

@@ -26,7 +26,7 @@ class Fixture(Section):
     wiring: Literal["direct", "matrix", "series", "scan"] = "direct"
     """How the sockets reach the instruments. With `direct`, each has an SMU channel of its own."""
     chamber: Name | None = None
-    """The instrument that this fixture sits in."""
+    """The oven or climate chamber that this fixture sits in, by its name among the instruments."""
     sockets: Annotated[Names, Field(min_length=1)]
     """Direct: SMU channels ("smu2", "smu1.a", "smu1.node2.a"). Matrix: relays to the source. Else: meter channels."""
     source: Name | None = None
@@ -44,8 +44,9 @@ class Fixture(Section):
     thermocouple: Name | None = None
     """A scanner's channel, such as "daq.120", that stands for the devices' temperature."""
     thermocouple_type: Literal["K", "J", "T", "E", "N", "R", "S", "B"] = "K"
-    """Of that thermocouple."""
+    """The type of that thermocouple."""
     simulation: SimulatedDevices = Healthy()
+    """What sits in the sockets when the bench is simulated."""
 
     @property
     def smu_channels(self) -> list[str]:

@@ -1,15 +1,33 @@
 """One instrument of the bench file."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .address import Address, parse_address
-from .fields import Count, Delay, Duration, Fraction, Kelvins, Name, Section, Switch, Temperature
+from .fields import (
+    Count,
+    Duration,
+    Measured,
+    Name,
+    Rate,
+    Section,
+    Share,
+    ShortDuration,
+    Switch,
+    Temperature,
+)
 from .registers import Registers
 
 _WITHOUT_EVENTS = ("espec-", "eurotherm-", "weiss-ascii2", "modbus-oven")
+
+
+def _parse_date(given: object) -> date:
+    try:
+        return datetime.fromisoformat(str(given)).date()
+    except ValueError:
+        raise ValueError(f'"{given}" is no date. Write year, month and day, such as 2025-03-31.') from None
 
 
 class InstrumentSimulation(Section):
@@ -25,12 +43,12 @@ class InstrumentSimulation(Section):
     """A chamber's panel is set to °F."""
     temperature: Temperature = 23.0
     """A chamber's temperature and setpoint at the start."""
-    humidity: Annotated[Fraction, Field(le=1)] | None = None
+    humidity: Share | None = None
     """A chamber's relative humidity and its setpoint at the start. Without it, humidity control is off."""
     time_constant: Duration = 180.0
-    """How slowly a chamber's air closes on its setpoint."""
-    rate: Kelvins = 5.0
-    """The most that a chamber's air changes in a minute."""
+    """The time constant with which a chamber's air closes on its setpoint."""
+    rate: Rate = 5.0
+    """The fastest that a chamber's air changes."""
     device_lag: Duration = 90.0
     """The time constant with which the devices follow the air."""
 
@@ -42,22 +60,22 @@ class Instrument(Section):
     """Maker and model, as `wearout models` lists them."""
     address: Annotated[str, AfterValidator(lambda text: parse_address(text).text)]
     """A VISA resource, a serial port, or socket://host:port."""
-    timeout: Annotated[Duration, Field(le=600)] = 2.0
-    """How long to wait for a reply."""
+    timeout: ShortDuration = 2.0
+    """How long to wait for a reply. Raise it for long integration on the lowest ranges."""
     baud: Annotated[Count, Field(le=4_000_000)] | None = None
-    """Of a serial line. Without it, the model's factory setting."""
+    """The baud rate of a serial line. Without it, the model's factory setting."""
     parity: Literal["none", "even", "odd"] = "none"
-    """Of a serial line."""
+    """The parity of a serial line."""
     terminator: Literal["LF", "CR", "CRLF"] | None = None
     """What ends a line, if not the model's usual."""
     unit: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
-    """Its address on a Modbus or RS-485 line."""
+    """Its Modbus unit or Weiss bus address. Give it for an ESPEC only on RS-485."""
     serial_number: Name | None = None
     """If given, an instrument with another serial number is refused."""
-    calibrated: date | None = None
-    """The date of its last calibration, kept with each run."""
+    calibrated: Annotated[date, BeforeValidator(_parse_date)] | None = None
+    """The date of its last calibration, kept with each run. After a year, `wearout check` warns."""
     terminals: Literal["front", "rear"] | None = None
-    """Which terminals an SMU uses. Without it, those that it is found on."""
+    """Which terminals an SMU of the 2400 or 2450 family uses. Without it, those that it is found on."""
     interlock: Switch = False
     """An interlock is wired to this source: it must be closed to start, and the run trips if it opens."""
     watch_only: Switch = False
@@ -71,13 +89,13 @@ class Instrument(Section):
     humidity_event: Annotated[Count, Field(le=8)] | None = None
     """The event output that the chamber's builder wired to enable humidity."""
     framing: Literal["rtu", "tcp"] | None = None
-    """Of Modbus. Without it RTU, also through a gateway, but TCP for an F4T on the LAN."""
-    gap: Annotated[Delay, Field(le=60)] | None = None
+    """How Modbus is framed. Without it RTU, also through a gateway, but TCP for an F4T on the LAN."""
+    gap: Annotated[float, Measured(("s",), "not negative", most=60)] | None = None
     """The pause between commands to a chamber, if not the model's usual."""
     registers: Registers | None = None
-    """Of the model "modbus-oven"."""
+    """Where the model "modbus-oven" keeps its values."""
     options: dict[Name, str | int | float | bool] = {}
-    """For a driver from another package, which says what it takes."""
+    """Settings for a driver from another package, which says what it takes."""
     simulation: InstrumentSimulation = InstrumentSimulation()
 
     @model_validator(mode="after")

@@ -13,7 +13,10 @@ from .fields import (
     Kelvins,
     Name,
     Names,
+    ProperShare,
+    Rate,
     Section,
+    ShortDuration,
     SourceLevel,
     Switch,
     Temperature,
@@ -28,30 +31,30 @@ class Cell(Section):
     """Devices that share one stress."""
 
     name: Name
-    """Unique in the plan."""
+    """What the cell is called. No other may have this name."""
     fixture: Name
-    """One of the bench's fixtures."""
+    """The bench's fixture that holds these devices."""
     devices: Annotated[Names, Field(min_length=1)]
     """Names, or a range such as "D1..D16". They fill the fixture's free sockets in order."""
     serial_numbers: Names = ()
-    """One for each device."""
+    """One for each device, kept with the run."""
     sockets: Names = ()
     """The socket of each device, by name or by position from 1, in place of the next free ones."""
     skip: Names = ()
-    """Sockets to leave out."""
+    """Sockets to leave out, by name or by position from 1."""
     lot: Name | None = None
-    """In place of the plan's lot."""
+    """The lot of these devices, in place of the plan's."""
     voltage: Voltage | None = None
     """The voltage to force, of either polarity."""
     current: Current | None = None
     """The current to force, of either polarity."""
     compliance: SourceLevel | None = None
-    """The limit on the other quantity, which protects a failed part. Where devices share a source, it is theirs all."""
+    """The limit on what is not forced, which protects a failed part. On a shared source it limits the total."""
     rise_time: Delay = 0.0
     """Bias is raised to its level over this time whenever it goes on. Stress time starts when it is there."""
     temperature: Temperature | None = None
     """The chamber's setpoint. For a fixture with no chamber it declares a temperature that is set by hand."""
-    humidity: Annotated[Fraction, Field(lt=1)] | None = None
+    humidity: ProperShare | None = None
     """The chamber's relative humidity."""
     steps: tuple[Step, ...] = ()
     """Stress that changes in steps."""
@@ -77,12 +80,12 @@ class Chamber(Section):
     soak: Delay | None = None
     """The time in band before stress starts. Without it, 5 s for each kelvin away from 23 °C, at most 10 min."""
     grace: Delay = 300.0
-    """How long it may be out of its band before bias and stress clock pause."""
-    fastest: Kelvins = 60.0
-    """A change of more than this in a minute means a faulty sensor, and trips the run."""
+    """How long a chamber may be out of its band before bias and stress clock pause."""
+    fastest: Rate = 60.0
+    """A faster change means a faulty sensor, and trips the run."""
     reach_within: Duration = 21_600.0
     """The run trips if a chamber has not come into its band by then."""
-    every: Annotated[Duration, Field(le=600)] = 1.0
+    every: ShortDuration = 1.0
     """How often a chamber is read and logged."""
     cool_under_bias_to: Temperature | None = None
     """At a finish or a stop, survivors keep their bias until the chamber has cooled to this."""
@@ -92,12 +95,13 @@ class Plan(Section):
     """What this test does."""
 
     name: Name = "Life test"
-    """Kept with the run."""
+    """What the test is called in the window, alerts and reports."""
     lot: Name | None = None
-    """Kept with the run."""
+    """The lot that the devices come from, kept with the run."""
     operator: Name | None = None
-    """Kept with the run."""
+    """Who runs the test, kept with the run."""
     cells: Annotated[tuple[Cell, ...], Field(min_length=1)]
+    """The groups of devices that share one stress. All run at once."""
     measure: Measure = Measure()
     failure: Failure = Failure()
     stop: Stop = Stop()

@@ -16,6 +16,7 @@ from .fields import (
     PositiveNumber,
     ReadingLevel,
     Section,
+    Share,
     SourceLevel,
     Switch,
     Temperature,
@@ -34,7 +35,7 @@ class Schedule(Section):
     first: Duration = 1.0
     """The stress time at which log-spaced readings begin."""
     at: Annotated[tuple[Duration, ...], AfterValidator(lambda times: tuple(sorted(set(times))))] = ()
-    """Listed stress times instead."""
+    """A list of stress times to read at instead."""
 
     @property
     def kinds(self) -> list[str]:
@@ -64,13 +65,13 @@ class Criteria(Section):
     """Levels are compared by magnitude. The first criterion that is met decides, and the record names it."""
 
     above: ReadingLevel | None = None
-    """A reading at or above this."""
+    """A reading at or above this is bad."""
     below: ReadingLevel | None = None
-    """A reading at or below this."""
+    """A reading at or below this is bad."""
     change: Fraction | None = None
-    """A reading that differs by this much, either way, from the first settled one."""
+    """A reading that differs by this much, either way, from the first settled one is bad."""
     jump: Annotated[Number, Field(gt=1)] | None = None
-    """A reading that is this many times the last good one, or a source in compliance."""
+    """A reading that is this many times the last good one is bad, and so is one in compliance."""
     confirm: Annotated[Count, Field(le=10_000)] = 1
     """So many bad readings in a row make a failure, which dates from the first of them."""
 
@@ -83,7 +84,7 @@ class Failure(Criteria):
     """When a device under stress has failed."""
 
     noise: Annotated[Number, Field(ge=20)] | None = None
-    """The variance of the last five readings rises to this many times its usual, and stays up: soft breakdown."""
+    """Soft breakdown: the readings' variance rises to this many times its usual, at least 20, and stays up."""
     within: Annotated[Quantity, Measured(("s", "fraction"), "positive")] | None = None
     """The `confirm` bad readings need not be in a row, only within this time, or this share of the first one's age."""
     cut_off: ReadingLevel | None = None
@@ -100,7 +101,7 @@ class Readout(Schedule):
     current: Current | None = None
     """The sense current, for cells that force a current."""
     wait: Delay = 0.1
-    """From the change of level to the reading."""
+    """The time from the change of level to the reading."""
     failure: Criteria | None = None
     """Criteria for these readings, beside those for the readings under stress or in their place."""
 
@@ -111,9 +112,9 @@ class Stop(Section):
     after: Duration | None = None
     """The stress time at which a device gets its last reading."""
     cycles: Count | None = None
-    """So many temperature cycles."""
-    fraction: Annotated[Fraction, Field(le=1)] | None = None
-    """This share of the cell has failed."""
+    """Stop after so many temperature cycles."""
+    fraction: Share | None = None
+    """Stop once this share of the cell has failed. The others are censored then."""
 
 
 class Pretest(Section):
@@ -137,4 +138,4 @@ class Tcr(Section):
     temperatures: Annotated[tuple[Temperature, ...], Field(min_length=1)]
     """Where the chamber stops on its way to the stress temperature, which is the last point."""
     current: PositiveCurrent
-    """Small enough not to heat the line."""
+    """The current for these readings, small enough not to heat the line."""

@@ -2,11 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from pydantic import Field
-
-from .fields import Current, Duration, Kelvins, PositiveVoltage, Section, Temperature, Voltage
+from .fields import (
+    Current,
+    Duration,
+    Kelvins,
+    PositiveVoltage,
+    Rate,
+    Section,
+    Temperature,
+    Voltage,
+)
 
 MAX_STAGES = 100_000
 
@@ -15,20 +22,20 @@ class Step(Section):
     """One of a cell's steps. What it does not give is the cell's own."""
 
     duration: Duration
-    """Of stress time. The last step lasts to the end of the test, unless the steps repeat."""
+    """Its length in stress time. The last step lasts to the end of the test, unless the steps repeat."""
     voltage: Voltage | None = None
-    """For cells that force a voltage."""
+    """Its level, in a cell that forces a voltage."""
     current: Current | None = None
-    """For cells that force a current."""
+    """Its level, in a cell that forces a current."""
     temperature: Temperature | None = None
-    """Bias and stress clock pause while the chamber moves to it."""
+    """The chamber's setpoint. Bias and stress clock pause while the chamber moves to it."""
 
 
 class Ramp(Section):
     """A staircase from the cell's voltage. Each stair ends with a reading."""
 
     to: Voltage
-    """The last stair is at or below this."""
+    """The last stair does not go beyond this."""
     step: PositiveVoltage
     """The height of a stair."""
     dwell: Duration
@@ -44,8 +51,8 @@ class Cycling(Section):
     """The upper extreme."""
     soak: Duration
     """The time at each extreme."""
-    rate: Annotated[Kelvins, Field(le=1e6)] = 10.0
-    """How far the setpoint moves in a minute."""
+    rate: Rate = 10.0
+    """How fast the setpoint moves between them."""
     tolerance: Kelvins = 5.0
     """A soak counts while the temperature is this close to its extreme."""
 

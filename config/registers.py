@@ -14,6 +14,7 @@ class Toggle(Section):
     """A register that switches something on and off."""
 
     address: Word
+    """The register."""
     on: Word = 1
     """What it holds when on."""
     off: Word = 0
@@ -32,6 +33,7 @@ class Flags(Section):
     """A register that shows a fault."""
 
     address: Word
+    """The register."""
     mask: Word = 0xFFFF
     """Any of these bits means a fault."""
 
@@ -40,35 +42,38 @@ class Constant(Section):
     """A register that always holds the same number."""
 
     address: Word
+    """The register."""
     value: Word
+    """What it holds."""
 
 
 class Registers(Section):
     """Holding registers, each by the address that is sent on the wire, which counts from 0."""
 
     format: Literal["integer", "float-high-word-first", "float-low-word-first"]
-    """Of temperatures and humidities: signed 16 bits, or a float in two registers."""
+    """How temperatures and humidities are held: as signed 16 bits, or a float in two registers."""
     decimals: Annotated[int, Field(strict=True, ge=0, le=3)] = 1
-    """How many an integer implies, and how many of a setpoint are written."""
+    """Needed for integers: 1 if the register holds 850 for 85.0. For floats, the decimals of a setpoint."""
     degrees: Literal["C", "F"] = "C"
     """The unit that the registers are in."""
     temperature: Word
     """The measured temperature."""
     setpoint: Annotated[Addresses, Field(min_length=1)]
-    """One address, or a list where several must be written."""
+    """The setpoint: one address, or a list where several must be written. The first is logged."""
     lowest: Temperature | None = None
     """No setpoint below this is sent."""
     highest: Temperature | None = None
     """No setpoint above this is sent."""
     humidity: Word | None = None
-    """The measured relative humidity, in per cent."""
+    """The measured relative humidity, in per cent. It goes with `humidity = true` on the instrument."""
     humidity_setpoint: Addresses = ()
-    """As `setpoint`, in per cent."""
+    """The humidity setpoint, in per cent: one address, or a list."""
     humidity_switch: Toggle | None = None
     """Switches humidity control. Without it, "off" is a setpoint of 0."""
     run: Toggle | None = None
     """Starts and stops the chamber."""
     fault: Flags | None = None
+    """Shows a fault of the chamber, which trips the run."""
     identity: Constant | None = None
     """With it, another instrument at this address is refused before anything is written."""
 

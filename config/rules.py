@@ -18,6 +18,9 @@ def check_plan(source: Document[Plan], cells: tuple[CellLayout, ...], bench: Ben
             _check_failure(source, cell)
             _check_pretest(source, cell)
             _check_readout(source, cell)
+        elif cell.reading_unit == "A" and (above := cell.failure.above) and above.unit == "A":
+            # This much does not depend on the level that was refused.
+            _check_ceilings(source, cell, cell.path_of("failure", "above"), above, above)
         if bench:
             check_limits(source, cell, bench)
             check_climate(source, cell, bench)
@@ -94,18 +97,22 @@ def _check_reachable(source: Document[Plan], cell: CellLayout, path: KeyPath, le
     fixture = cell.fixture
     resistors = [fixture.resistor_of(device.socket) for device in cell.devices] if fixture else []
     if level.unit == "A":
-        needed = level.value
-        if needed * max(resistors, default=0) >= forced:
+        needed = level
+        if level.value * max(resistors, default=0) >= forced:
             resistor, most = Quantity(max(resistors), "ohm"), Quantity(forced / max(resistors), "A")
             source.refuse(path, f"{level} cannot be reached: through {resistor} even a short draws only {most}.")
+    elif cell.forces == "voltage":
+        needed = Quantity(forced / (level.value + min(resistors, default=0)), "A")
     else:
-        needed = (
-            forced / (level.value + min(resistors, default=0)) if cell.forces == "voltage" else forced * level.value
-        )
+        needed = Quantity(forced * level.value, "V")
+    _check_ceilings(source, cell, path, level, needed)
+
+
+def _check_ceilings(source: Document[Plan], cell: CellLayout, path: KeyPath, level: Quantity, needed: Quantity) -> None:
     for name, ceiling in (("compliance", cell.given.compliance), ("range", cell.measure.range)):
-        if ceiling and needed > ceiling.value * (1 + 1e-9):
+        if ceiling and ceiling.unit == needed.unit and needed.value > ceiling.value * (1 + 1e-9):
             problem = f'{level} cannot be reached with the {name} of {ceiling} in cell "{cell.name}".'
-            advice = f"Raise the {name} above {Quantity(needed, ceiling.unit)}, or move the criterion."
+            advice = f"Raise the {name} above {needed}, or move the criterion."
             source.refuse(path, f"{problem} {advice}")
 
 

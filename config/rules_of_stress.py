@@ -8,6 +8,8 @@ from .plan import Cell, Plan
 from .profile import MAX_STAGES, Step, stairs_of
 from .units import Quantity
 
+_UNITS = {"voltage": "V", "current": "A", "temperature": "degC"}
+
 
 def _parts(cell: CellLayout) -> dict[KeyPath, Cell | Step]:
     return {cell.path: cell.given} | {(*cell.path, "steps", i): step for i, step in enumerate(cell.given.steps)}
@@ -91,9 +93,6 @@ def check_limits(source: Document[Plan], cell: CellLayout, bench: Bench) -> None
         advice = f"Did you mean {Quantity(size / 1000, 'A')}?" if slipped else "Lower it."
         problem = f"{Quantity(size, unit)} is above this bench's limit of {Quantity(ceiling, unit)}."
         source.refuse(path, f"{problem} {advice}")
-
-
-_UNITS = {"voltage": "V", "current": "A", "temperature": "degC"}
 
 
 def check_shared_sources(source: Document[Plan], cells: tuple[CellLayout, ...]) -> None:

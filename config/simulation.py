@@ -18,6 +18,7 @@ from .fields import (
     PositiveVoltage,
     Resistance,
     Section,
+    Share,
     Temperature,
 )
 
@@ -26,7 +27,7 @@ class Contents(Section):
     """What every kind of simulated device can be told."""
 
     empty: Names = ()
-    """Sockets with nothing in them."""
+    """Sockets with nothing in them, by name or by position from 1."""
     ambient: Temperature | None = None
     """The temperature of a fixture that has no chamber. A rehearsal takes the plan's, if this is not given."""
 
@@ -58,12 +59,12 @@ class Dielectric(Contents):
     voltage_coefficient: Number = 4.0
     """Life falls e-fold for each 1/coefficient volts."""
     activation_energy: Energy = 0.0
-    """Of the life."""
+    """The activation energy of the life."""
     resistance: Resistance = 1e9
-    """While whole."""
+    """Its resistance while whole."""
     broken_resistance: Resistance = 1e3
-    """After breakdown."""
-    soft_share: Annotated[Fraction, Field(le=1)] | None = None
+    """Its resistance after breakdown."""
+    soft_share: Share | None = None
     """This share breaks softly: the leakage rises by about half, and turns noisy."""
     charging_time: Delay = 0.0
     """The time constant of a charging current after each change of voltage."""
@@ -84,9 +85,9 @@ class Conductor(Contents):
     current_exponent: Number = 2.0
     """Black's n."""
     activation_energy: Energy = 0.9
-    """Of the life."""
+    """The activation energy of the life."""
     resistance: Resistance = 10.0
-    """When new, at 23 °C."""
+    """Its resistance when new, at 23 °C."""
     tcr: Number = 0.0035
     """The relative rise of resistance for each kelvin above 23 °C."""
     thermal_resistance: Annotated[Number, Field(ge=0)] = 0.0
@@ -110,11 +111,11 @@ class Junction(Contents):
     voltage_exponent: Number = 3.0
     """Life falls with this power of the voltage."""
     activation_energy: Energy = 1.0
-    """Of the life."""
+    """The activation energy of the life."""
     leakage: PositiveCurrent = 2e-6
-    """When new. It halves for each 12 K that the junction is cooler."""
+    """Its leakage when new, which halves for each 12 K that the junction is cooler."""
     growth: Annotated[Number, Field(gt=1)] = 5.0
-    """At the end of its life."""
+    """The factor by which the leakage has grown at the end of its life."""
 
 
 class Insulation(Contents):
@@ -132,11 +133,11 @@ class Insulation(Contents):
     humidity_exponent: Number = 3.0
     """Life falls with this power of the humidity."""
     activation_energy: Energy = 0.8
-    """Of the life."""
+    """The activation energy of the life."""
     resistance: Resistance = 1e10
-    """While whole."""
+    """Its resistance while whole."""
     broken_resistance: Resistance = 2e6
-    """Once bridged, or while wet."""
+    """Its resistance once bridged, or while wet."""
 
 
 class Solder(Contents):
@@ -152,7 +153,7 @@ class Solder(Contents):
     swing_exponent: Number = 2.0
     """Life falls with this power of the swing."""
     resistance: Resistance = 2.0
-    """When new, at 23 °C. A crack adds half, and opens now and then in the cold."""
+    """Its resistance when new, at 23 °C. A crack adds half, and opens now and then in the cold."""
     tcr: Number = 0.0039
     """The relative rise of resistance for each kelvin above 23 °C."""
 
@@ -168,9 +169,9 @@ class Bond(Contents):
     temperature: Temperature = 175.0
     """The temperature at which `t50` holds."""
     activation_energy: Energy = 1.0
-    """Of the life."""
+    """The activation energy of the life."""
     resistance: Resistance = 1.0
-    """When new."""
+    """Its resistance when new."""
     drift: Fraction = 0.2
     """The rise of resistance at the end of its life."""
 
@@ -192,7 +193,7 @@ class Transistor(Contents):
     recovery: Annotated[Number, Field(ge=0)] = 0.0
     """After a delay, the drift is less by the factor 1 + recovery × (delay / stress time)^0.17."""
     resistance: Resistance = 1e4
-    """When new."""
+    """Its resistance when new."""
     drift: Fraction = 0.1
     """The rise of resistance at the end of its life."""
 
@@ -202,11 +203,11 @@ class Replay(Contents):
 
     device: Literal["replay"] = "replay"
     file: Name
-    """Relative to the bench file."""
+    """The table, relative to the bench file."""
     unit: Name | None = None
-    """Of the values, where the table does not say."""
+    """The unit of the values, where the table does not say."""
     time_unit: Name | None = None
-    """Of the first column, where the table does not say."""
+    """The unit of the first column, where the table does not say."""
 
 
 SimulatedDevices = Annotated[

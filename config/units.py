@@ -1,6 +1,6 @@
 """Quantities as people type them, and back again.
 
-Values are held in V, A, ohm, s, degC, K (a difference), eV, and as plain fractions. Scaling is done in decimal:
+Values are held in V, A, ohm, s, degC, K (a difference), K/min, eV, and as plain fractions. Scaling is done in decimal:
 `25 * 1e-6` is less than `25e-6` in floating point, which would move a verdict.
 """
 
@@ -72,6 +72,7 @@ _EXAMPLES = {
     "s": ("a time", "h"),
     "degC": ("a temperature", "degC"),
     "K": ("a temperature difference", "K"),
+    "K/min": ("a rate", "K/min"),
     "fraction": ("a fraction", "%"),
     "eV": ("an energy", "eV"),
     "F": ("a capacitance", "farad"),
@@ -84,7 +85,7 @@ ABSOLUTE_ZERO = -273.15
 
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, if any. A prefix keeps its case, since `m` and `M` differ by 1e9."""
-    word = unicodedata.normalize("NFKC", text).replace(" ", "")
+    word = unicodedata.normalize("NFKC", text.replace("˚", "°")).replace(" ", "")
     if plain := _PLAIN.get(word.lower()):
         return plain
     for base, spellings in _PREFIXED.items():
@@ -97,7 +98,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def split_quantity(text: str) -> tuple[Decimal, str]:
     """The number in `text`, and whatever follows it."""
-    match = _QUANTITY.fullmatch(" ".join(text.replace("−", "-").split()))
+    match = _QUANTITY.fullmatch(" ".join(text.replace("−", "-").replace("–", "-").split()))
     if match is None:
         raise InputError(f'"{text}" does not start with a number.')
     sign, digits, exponent, unit = match.groups("")
@@ -117,8 +118,10 @@ def parse_quantity(text: object, *bases: str) -> Quantity:
         raise InputError(f'must be {wanted} in quotes, such as "5 {example}".')
     number, spelt = split_quantity(str(text))
     if not spelt:
-        raise InputError(f'{text} has no unit. Write {wanted}, such as "{text} {example}".')
-    unit = parse_unit(spelt)
+        raise InputError(f"{text} has no unit. Write {wanted}, such as {_likely_meant(number, bases[0])}.")
+    if re.search("[0-9]", spelt):
+        raise InputError(f'"{text}" is not one number and its unit. Write {wanted}, such as "1.5 {example}".')
+    unit = _parse_rate(spelt) if "K/min" in bases else parse_unit(spelt)
     if unit is None:
         hint = "min" if spelt == "m" and "s" in bases else example
         raise InputError(f'"{text}" has an unknown unit. Write {wanted}, such as "{number} {hint}".')
@@ -132,6 +135,24 @@ def parse_quantity(text: object, *bases: str) -> Quantity:
     if unit.base == "degC" and value <= ABSOLUTE_ZERO:
         raise InputError(f'"{text}" is not above absolute zero.')
     return Quantity(value, unit.base)
+
+
+def _parse_rate(text: str) -> Unit | None:
+    """Degrees alone are those of one minute."""
+    degrees, _, per = text.partition("/")
+    change, time = parse_unit(degrees), parse_unit(per or "min")
+    if change and time and (change.base, time.base) == ("degC", "s"):
+        return Unit("K/min", change.factor * 60 / time.factor)
+    return None
+
+
+def _likely_meant(number: Decimal, base: str) -> str:
+    """For a number without a unit, which programs write in SI and as a plain fraction."""
+    if base == "s":
+        return f'"{number} s" or "{number} h"'
+    if base in ("A", "fraction") and 0 < abs(number) < 1:
+        return f'"{format_quantity(float(number), base)}"'
+    return f'"{number} {_EXAMPLES[base][1]}"'
 
 
 def format_quantity(value: float, unit: str, digits: int = 4) -> str:

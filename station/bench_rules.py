@@ -10,7 +10,9 @@ from ..config.units import Quantity
 from ..drivers.catalogue import catalogue
 from ..drivers.roles import InstrumentModel
 
-_ROLES = {"source": "SMU", "switch": "switch", "scanner": "scanning meter", "chamber": "chamber"}
+_ROLES = {"smu": "SMU", "source": "SMU", "switch": "switch", "scanner": "scanning meter", "chamber": "chamber"}
+# On another instrument these would be ignored, and a user would rely on a protection that is not there.
+_ONLY_FOR = {"smu": ("interlock", "terminals"), "chamber": ("watch_only", "idle", "run_event", "framing", "gap")}
 
 
 def check_bench(source: Document[Bench], opens_addresses: bool) -> None:
@@ -28,6 +30,12 @@ def _check_instruments(source: Document[Bench], bench: Bench, opens_addresses: b
             source.refuse((*path, "model"), f'"{instrument.model}" is not known. {hint}')
         elif instrument.humidity and not model.humidity:
             source.refuse((*path, "humidity"), f"a {model.name} controls none. Remove it.")
+        for kind, keys in _ONLY_FOR.items():
+            for key in keys if model and model.kind != kind else ():
+                if key in instrument.model_fields_set and getattr(instrument, key) is not False:
+                    source.refuse(
+                        (*path, key), f"is not for a {instrument.model}, which is no {_ROLES[kind]}. Remove it."
+                    )
         other = users.setdefault((instrument.location.endpoint, instrument.unit), name)
         if other != name and opens_addresses:
             source.refuse((*path, "address"), f'instrument "{other}" has this address too. Give each its own.')
@@ -48,6 +56,10 @@ class _Wiring:
             path = ("fixtures", name)
             self._check_keys(path, fixture)
             self._check_connections(path, fixture)
+            known = {*fixture.sockets, *map(str, range(1, len(fixture.sockets) + 1))}
+            if strange := next((socket for socket in fixture.simulation.empty if socket not in known), None):
+                problem = f'"{strange}" is none of its sockets. {suggest(strange, fixture.sockets)}'
+                self._source.refuse_missing((*path, "simulation", "empty"), problem)
             if fixture.chamber is not None:
                 self._find((*path, "chamber"), fixture.chamber, "chamber")
             if fixture.thermocouple:
@@ -105,7 +117,8 @@ class _Wiring:
         if not channel and len(known) == 1:
             self._claim(path, owner, known[0], given)
         elif (linked[2] if linked else channel) in known:
-            self._claim(path, owner, channel, given)
+            # The unit that is addressed is as a rule node 1 itself.
+            self._claim(path, owner, channel.removeprefix("node1."), given)
         else:
             choices = " or ".join(f'"{owner}.{name}"' if name else f'"{owner}"' for name in known)
             self._source.refuse(path, f'"{given}" is no channel of a {model.name}. Write {choices}.')
@@ -114,7 +127,8 @@ class _Wiring:
         model = self._find(path, owner, role)
         if model is None:
             return
-        what, (pattern, example, *_) = "relay" if role == "switch" else "channel", vars(getattr(model, role)).values()
+        what = "relay" if role == "switch" else "channel"
+        pattern, example = getattr(getattr(model, role), what), getattr(model, role).example
         for name in names:
             if not pattern.fullmatch(name):
                 self._source.refuse(path, f'"{name}" is no {what} of a {model.name}. Write one such as "{example}".')
@@ -127,6 +141,7 @@ class _Wiring:
 
     def _claim(self, path: KeyPath, owner: str, terminal: str, shown: str) -> None:
         if (owner, terminal) in self._users:
-            problem = f'"{shown}" is used twice, also in fixture "{self._users[owner, terminal][1]}".'
-            self._source.refuse(path, f"{problem} Give each its own.")
+            other = self._users[owner, terminal][1]
+            also = f', also in fixture "{other}"' * (other != path[1])
+            self._source.refuse(path, f'"{shown}" is used twice{also}. Give each its own.')
         self._users[owner, terminal] = path

@@ -39,7 +39,7 @@ def forecast(setup: Setup) -> Forecast:
         soak = soak_time(setup.plan.chamber, hottest) if cell.place and hottest is not None else 0
         duration = max(duration, soak + cell.given.rise_time + cell.duration)
         if 0 < (cell.measure.every or min(stage.duration for stage in stages)) < scan:
-            warnings.append(f'Cell "{cell.name}" will miss readings: one scan takes about {format_duration(scan)}.')
+            warnings.append(f'Cell "{cell.name}" will miss readings: one scan takes about {format_duration(scan, 2)}.')
         if hottest is not None and not cell.place:
             warnings.append(f'Cell "{cell.name}" has no chamber: set {hottest:g} °C by hand. It is not checked.')
     for name in setup.instruments:

@@ -96,7 +96,8 @@ def check(
     heating = ", and the time to heat" if setup.chambers else ""
     print(f"\nDuration:  at most {format_duration(expected.duration_s)}{heating}")
     print(f"Scan time: about {format_duration(expected.scan_s, 2)} on the busiest link")
-    print(f"Disk:      about {expected.disk_bytes / 1e6:,.1f} MB for {expected.readings:,} readings")
+    climate = f" and the temperature every {format_duration(setup.plan.chamber.every)}" if setup.chambers else ""
+    print(f"Disk:      about {expected.disk_bytes / 1e6:,.1f} MB for {expected.readings:,} readings{climate}")
     if identities:
         print()
         print_table(

@@ -28,6 +28,18 @@ SLIPS = [
     ("oven", 'after = "30 s"', 'after = "30 s"\ncycles = 3', "no cycling table"),
     ("oven", 'name = "6V"', "name = 6V", "is not valid TOML"),
     ("oven", 'compliance = "100 uA"', 'compliance = "100 uA"\nhumidity = "85 %"', '"oven" has no humidity'),
+    ("oven", '["D1", "D2", "D3"]', '"D1, D2, D3"', "would be one name. Write a list"),
+    ("oven", '["D1", "D2", "D3"]', '"D1-D3"', '"D1-D3" would be one name'),
+    ("oven", '"smu1.b"', '"smu1.node1.a"', '"smu1.node1.a" is used twice'),
+    ("oven", '"keithley-2400"', '"2400"', '"2400" is not known. Did you mean "keithley-2400"'),
+    ("oven", "::5025::SOCKET", "::5025", "is no socket address"),
+    ("oven", "baud = 9600", "watch_only = true", "is not for a keithley-2400, which is no chamber"),
+    ("oven", 'idle = "25 degC"', "interlock = true", "is not for a watlow-f4, which is no SMU"),
+    ("oven", "baud = 9600", 'timeout = "20 min"', '"20 min" must be at most 10 min'),
+    ("oven", "baud = 9600", "calibrated = 2025", '"2025" is no date'),
+    ("oven", "shape = 3", 'empty = ["smu3"]', '"smu3" is none of its sockets'),
+    ("oven", "[[cells]]", "[cells]", "double brackets, as in [[cells]]"),
+    ("drift", "[analysis]", "[analysis]\nsides = 3", "Choose from: 1, 2"),
     ("htrb", '"keithley-2470"', '"keithley-2450"', "480 V with 200 uA is beyond a keithley-2450"),
     ("htrb", '"keithley-2470"', '"keithley-6487"', "cannot limit at 200 uA. Choose from: 25 uA, 250 uA"),
     ("step-stress", '2 V", temperature = "125', '2 V", temperature = "135', 'shares chamber "oven" with cell "rising"'),
@@ -67,6 +79,21 @@ def test_all_faults_come_at_once_and_nothing_is_created(tmp_path):
     lines = wearout("run", plan, "--bench", bench, "--out", tmp_path / "run", status=2).stderr.splitlines()
     assert [any(word in line for line in lines) for word in ("confrim", "ambiguous", "limit", "baud")] == [True] * 4
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"5 V"', '"1,500 V"', "ambiguous"),
+        ("fixture =", "fixtur =", 'Did you mean "fixture"'),
+        ("compliance =", "complience =", 'Did you mean "compliance"'),
+    ],
+)
+def test_a_slip_in_the_only_cell_hides_none_of_its_other_faults(tmp_path, old, new, cause):
+    with pytest.raises(InputError) as refusal:
+        load_setup(*changed("zvei", tmp_path, old, new, '"D1..D16"', '"D1..D17"', '"25 uA"', '"250 uA"'))
+    expected = (cause, "17 devices, but", "250 uA cannot be reached")
+    assert all(text in fault.message for text, fault in zip(expected, refusal.value.faults, strict=True))
 
 
 def test_a_criterion_beyond_what_the_series_resistor_lets_through_is_refused(tmp_path):

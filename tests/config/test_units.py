@@ -20,6 +20,7 @@ from wearout.config.units import format_quantity, parse_quantity
         ("1 mohm", "ohm", 1e-3),
         ("100ppm", "fraction", 1e-4),
         ("2 K", "K", 2),
+        *[(text, "K/min", 15) for text in ("15 K/min", "15 °C/min", "900 K/h", "0,25 K / s", "27 °F/min")],
     ],
 )
 def test_quantities_as_people_type_them(text, base, value):
@@ -34,6 +35,10 @@ def test_quantities_as_people_type_them(text, base, value):
         (5, "V", "has no unit"),
         ("5 A", "V", "is a current"),
         ("10 m", "s", '"10 min"'),
+        ("1 h 30 min", "s", "not one number and its unit"),
+        (6e-5, "A", '"60 uA"'),
+        (0.2, "fraction", '"20 %"'),
+        ("5 V/min", "K/min", "Write a rate"),
         ("nan V", "V", "does not start with a number"),
         ("1e999 V", "V", "too large"),
         ("-300 degC", "degC", "absolute zero"),
