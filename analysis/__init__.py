@@ -1,7 +1,11 @@
 """From numbers to verdicts and lifetimes."""
 
 from . import degradation, mission, planning
-from .fitted import LifeEstimate
-from .fitting import Fit, fit
+from .comparison import compare
+from .description import describe
+from .fitting import fit
+from .lives import Lives
+from .question import Question
+from .studies import study
 
-__all__ = ["Fit", "LifeEstimate", "degradation", "fit", "mission", "planning"]
+__all__ = ["Lives", "Question", "compare", "degradation", "describe", "fit", "mission", "planning", "study"]

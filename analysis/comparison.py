@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.errors import InputError
+from .bounds import distance_to_bound, normal_root
 from .checks import SIGNIFICANCE, RatioTest, ratio_test
 from .choosing import fit_for
 from .fitted import Fitted, LifeEstimate, exp
@@ -14,8 +15,7 @@ from .fitting import Fit
 from .laws import parse_model
 from .likelihood import NoMaximumError
 from .lives import Lives
-from .profile import distance_to_bound, normal_root
-from .question import Question
+from .question import Question, select
 from .stresses import column_for
 
 _LOT = "second lot"
@@ -48,6 +48,9 @@ def compare(first: Lives, second: Lives, question: Question | None = None) -> Co
     Otherwise each is fitted alone, and the bounds of the two lives are combined by Zou and Donner's method.
     """
     question = question or Question()
+    if question.population or question.pool:
+        raise InputError("Lots are compared by one plain distribution each, without a population or pooling.")
+    first, second = _selected(first, second, question)
     both = Lives.joined([first, second])
     if both.changing:
         raise InputError(f"{both.changing[0]} changed during the test. Fit each lot, and compare their bounds.")
@@ -100,6 +103,17 @@ def compare(first: Lives, second: Lives, question: Question | None = None) -> Co
     if not alike and question.shape is None and question.distribution != "exponential":
         warnings.append("A lot has too few failures for a fit of its own, so it is taken to share the other's shape.")
     return Comparison(fits, (one, other), alike, ratios, warnings)
+
+
+def _selected(first: Lives, second: Lives, question: Question) -> tuple[Lives, Lives]:
+    """Taken together, since what is excluded may be in one lot only."""
+    parts = zip((first, second), ("no", "yes"), strict=True)
+    marked = [replace(lives, labels=lives.labels | {_LOT: np.full(len(lives.lower), mark)}) for lives, mark in parts]
+    both = select(Lives.joined(marked), question)
+    is_second = both.label(_LOT) == "yes"
+    if is_second.all() or not is_second.any():
+        raise InputError("One of the lots has no life to compare.")
+    return both.where(~is_second), both.where(is_second)
 
 
 def _modelled(lives: Lives, question: Question) -> list[str]:

@@ -1,7 +1,7 @@
 """Lives described without any acceleration: their empirical distribution, and a line through it by each method."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..config.errors import InputError
 from .empirical import Positions, empirical_cdf, rank_regression
@@ -25,12 +25,23 @@ class Description:
     ranks: str
     cdf: Positions
     estimates: list[Estimate]
+    warnings: list[str]
 
 
 def describe(lives: Lives, ranks: str | None = None) -> Description:
     """Unless `ranks` are given, they are median ranks for exact times, and Turnbull's estimate for intervals."""
     ranks = ranks or ("median" if (lives.lower == lives.last_seen).all() else "turnbull")
-    estimates = []
+    warnings = [
+        f"Lives at different levels of {name} are pooled, so this describes none of them."
+        for name, levels in lives.cell_levels.items()
+        if (levels != levels[:1]).any()
+    ]
+    if lives.changing:
+        warnings.append(
+            f"{' and '.join(lives.changing)} changed during the test. These are plain times under that profile, and "
+            "their shape is not that of the mechanism: `wearout fit` allows for the change."
+        )
+    lives, estimates = replace(lives, histories=None), []
     for distribution in ("weibull", "lognormal"):
         with suppress(InputError):
             fit = Fit(lives, distribution)
@@ -39,4 +50,4 @@ def describe(lives: Lives, ranks: str | None = None) -> Description:
             with suppress(InputError):
                 shape, scale, r_squared = rank_regression(lives, distribution, on)
                 estimates.append(Estimate(distribution, f"regression on {on}", shape, scale, r_squared=r_squared))
-    return Description(ranks, empirical_cdf(lives, ranks), estimates)
+    return Description(ranks, empirical_cdf(lives, ranks), estimates, warnings)

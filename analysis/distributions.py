@@ -8,6 +8,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..config.errors import InputError, suggest
+
 Array = NDArray[np.float64]
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _MOST_DEVICES = 10_000
@@ -120,3 +122,12 @@ STANDARDS: dict[str, Standard] = {
     "lognormal": Normal(),
     "exponential": SmallestExtremeValue(),
 }
+
+
+def require_distribution(name: str) -> None:
+    if name not in STANDARDS:
+        raise InputError(f'There is no distribution "{name}". {suggest(name, STANDARDS)}')
+
+
+def fraction_at_scale(distribution: str) -> float:
+    return 0.5 if distribution == "lognormal" else -math.expm1(-1)

@@ -6,18 +6,18 @@ z = ln Σ Δ(t^β)/η^β, for Weibull lives.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..config.errors import InputError, suggest
 from .acceleration import Acceleration, Conditions, Levels
-from .distributions import STANDARDS, Array
+from .distributions import Array
 from .fitted import fixed_sigma
 from .history import History
+from .laws import LAWS
 from .likelihood import Likelihood, NoMaximumError
 from .lives import Lives
 from .numeric import NumericFit, climb, in_batches, settle
@@ -25,8 +25,6 @@ from .numeric import NumericFit, climb, in_batches, settle
 DAMAGE_MODELS = {"exposure": "cumulative exposure", "tampered": "tampered failure rate"}
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _RAMP_PANELS = 120
-_VANISHING_LAWS = ("power", "reciprocal")
-"""Under these, a stress of zero does no harm."""
 
 
 class Course:
@@ -110,7 +108,7 @@ def _design(acceleration: Acceleration, levels: dict[str, Array], rows: int) -> 
     """Where a stress of zero does no harm, the known part of ln(scale) is infinite."""
     harmless = np.zeros(rows, bool)
     for term in acceleration.terms.values():
-        if term.law in _VANISHING_LAWS:
+        if LAWS[term.law].rests_at_zero:
             harmless |= levels[term.stress] == 0
             levels = levels | {term.stress: np.where(levels[term.stress] == 0, 1.0, levels[term.stress])}
     covariates, offset = acceleration.design(levels, rows)
@@ -122,32 +120,6 @@ def _require_damage_model(damage: str, distribution: str) -> None:
         raise InputError(f'There is no damage model "{damage}". {suggest(damage, DAMAGE_MODELS)}')
     if damage == "tampered" and distribution == "lognormal":
         raise InputError("The tampered failure rate is for Weibull lives, whose hazards stay in proportion.")
-
-
-def fraction_failed(
-    times: ArrayLike,
-    durations: Sequence[float],
-    scales: Sequence[float],
-    shape: float,
-    distribution: str = "weibull",
-    damage: str = "exposure",
-) -> Array:
-    """F at each time, under steps of these `durations`, which held constant would have these `scales`."""
-    _require_damage_model(damage, distribution)
-    history = History.from_table(
-        {"start": np.cumsum([0, *durations[:-1]]), "end": np.cumsum(durations), "scale": scales}
-    )
-    when = np.atleast_1d(np.asarray(times, dtype=float))
-    lives = Lives.checked(when, histories=[history] * len(when))
-    course = Course(Acceleration({"scale": "power:-1"}, ["scale"]), lives, when, np.arange(len(when)))
-    sigma, shift = fixed_sigma(distribution, shape) or 1.0, np.zeros((1, 1))
-    with np.errstate(divide="ignore"):
-        z = (
-            course.log_damage(shift, np.array([[1 / sigma]]))
-            if damage == "tampered"
-            else course.log_damage(shift) / sigma
-        )
-        return np.exp(STANDARDS[distribution].log_cdf(z[0]))
 
 
 class ExposureFit(NumericFit):

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config.errors import InputError, suggest
+from ..config.errors import InputError
 from .acceleration import Acceleration, Conditions, Levels
-from .distributions import STANDARDS, Array
+from .bounds import distance_to_bound, normal_root
+from .distributions import STANDARDS, Array, fraction_at_scale, require_distribution
 from .lives import Lives
-from .profile import distance_to_bound, normal_root
 
 Profile = Callable[[float, float], tuple[float, float]]
 """From a fraction and ln of its life to the fall of the log-likelihood there, and the fall's slope in ln(life)."""
@@ -65,8 +65,7 @@ class Fitted(ABC):
     def __init__(
         self, lives: Lives, distribution: str, model: Mapping[str, str] | None, use: Levels | None, area_ratio: float
     ) -> None:
-        if distribution not in STANDARDS:
-            raise InputError(f'There is no distribution "{distribution}". {suggest(distribution, STANDARDS)}')
+        require_distribution(distribution)
         if not 1e-30 < area_ratio < 1e30:
             raise InputError("The area ratio must be a number above zero.")
         self.distribution, self._standard = distribution, STANDARDS[distribution]
@@ -136,7 +135,7 @@ class Fitted(ABC):
 
     def _set_scale(self) -> None:
         """For a model of one Weibull or lognormal distribution, once it is fitted."""
-        middle = 0.5 if self.distribution == "lognormal" else -math.expm1(-1)
+        middle = fraction_at_scale(self.distribution)
         self.intercept = self._log_life(Conditions(np.zeros(len(self.acceleration.free)), 0.0), middle)[0]
         if self._use is not None:
             log_scale, self.log_scale_se = self._log_life(self._use, _of_tested_area(middle, self._use))

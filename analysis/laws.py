@@ -29,6 +29,8 @@ class Law(NamedTuple):
     thermal: bool = False
     """It takes its level in kelvin."""
     offset: Callable[[Array], Array] = np.zeros_like
+    rests_at_zero: bool = False
+    """A stress of zero does no harm."""
 
 
 def _inverse_kt(kelvin: Array) -> Array:
@@ -40,8 +42,8 @@ LAWS = {
     "eyring": Law(_inverse_kt, "Ea", "eV", thermal=True, offset=lambda kelvin: -np.log(kelvin)),
     "exponential": Law(lambda level: -level, "γ", "/{}"),
     "sqrt": Law(lambda level: -np.sqrt(level), "g", "/√{}"),
-    "power": Law(lambda level: -np.log(level), "n", ""),
-    "reciprocal": Law(lambda level: 1 / level, "G", "{}"),
+    "power": Law(lambda level: -np.log(level), "n", "", rests_at_zero=True),
+    "reciprocal": Law(lambda level: 1 / level, "G", "{}", rests_at_zero=True),
     # Slow cycles do more harm each, so a life in cycles grows with their frequency.
     "frequency": Law(np.log, "m", ""),
 }

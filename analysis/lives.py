@@ -140,6 +140,10 @@ class Lives:
         """With each failure at its first bad reading."""
         return replace(self, lower=self.last_seen)
 
+    def under(self, profile: Mapping[str, ArrayLike]) -> "Lives":
+        """With every unit on one course of steps or ramps; see `History.from_table`."""
+        return self.with_histories([History.from_table(profile)] * len(self.lower))
+
     def with_histories(self, histories: Sequence[History]) -> "Lives":
         """A constant stress of the same name gives way to the history's."""
         lives = replace(self, histories=np.array(histories, dtype=object))

@@ -181,6 +181,9 @@ class NumericFit(Fitted):
                 starts = np.array([point[1:] for point in self._other_starts(fraction)])
                 other = climb(pinned, starts[pinned(starts).argmax()], low, high)
                 summit = max(summit, other, key=lambda found: found.value)
+            if self.loglik - summit.value < 1.01 * limit and summit.at_limit[len(low) - len(self._x_unit) :].any():
+                # Any acceleration fits this well, and only the range that is searched would close the bound.
+                return -math.inf, math.nan
             start = summit.point if self.loglik - summit.value < 2 * limit else start
             return self.loglik - summit.value, math.nan
 

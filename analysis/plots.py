@@ -1,10 +1,8 @@
-"""Pictures of a study. They use no pyplot, so they open no window and suit any thread."""
+"""Pictures of a study."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from ..config.errors import InputError
 from .acceleration import Levels
 from .checks import own_fit
-from .distributions import Array
+from .distributions import Array, fraction_at_scale
+from .drawing import colour_of, literal, time_label
 from .empirical import Positions, paper_height, plotting_positions
 from .exposure import ExposureFit
 from .fitted import Fitted
@@ -26,11 +25,9 @@ from .question import seconds_in
 from .reach import stresses_at_failure
 from .showing import show_fraction, symbols_of
 from .stresses import acts_by_magnitude, describe_levels, kind_of
-from .study import Study, voltage_of
+from .studies import Study, voltage_of
 from .summary import use_conditions
 
-# Okabe and Ito's colours, which most colour-blind readers can tell apart; the markers differ too.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _MARKERS = "os^Dv<>PX"
 _FIELD = "#222222"
 _MOST_MARKS = 400
@@ -70,7 +67,7 @@ def groups_plot(
         for index, (name, lives) in enumerate(groups.items()):
             paper.points(plotting_positions(lives) if lives.failures else None, name, index)
             if fit := own_fit(lives, distribution):
-                paper.line(fit, None, _colour(index), (confidence, 2))
+                paper.line(fit, None, colour_of(index), (confidence, 2))
         paper.finish(f"Each with its own fit and {show_fraction(confidence)} band")
 
     def linear(axes: Axes) -> None:
@@ -79,47 +76,29 @@ def groups_plot(
                 np.append(time[:1], time),
                 100 * np.append(0 * time[:1], fraction),
                 where="post",
-                color=_colour(index),
-                label=_plain(name),
+                color=colour_of(index),
+                label=literal(name),
             )
         times = np.concatenate([time for time, _ in (steps or {}).values()])
         if len(times) and times.max() > 100 * times.min():
             _log_axis(axes, "x")
-        _finish(axes, "Empirical distribution", _time_label(unit), "Failed (%)")
+        _finish(axes, "Empirical distribution", time_label(unit), "Failed (%)")
 
     return _figure([on_paper, *([linear] if steps else [])])
-
-
-def save(figure: Figure, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: the name of a plot must end in .png, .svg or .pdf.")
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
 
 
 def _figure(panels: Sequence[Callable[[Axes], None]]) -> Figure:
     columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)
     figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
+    places: list[int | tuple[int, int]] = [*range(1, len(panels) + 1)]
+    if rows * columns > len(panels):
+        # The first takes the room that is left over.
+        places = [(1, 3), 2, *range(4, rows * columns + 1)]
     with np.errstate(all="ignore"):
-        for index, draw in enumerate(panels, 1):
-            draw(figure.add_subplot(rows, columns, index))
+        for place, draw in zip(places, panels, strict=True):
+            draw(figure.add_subplot(rows, columns, place))
     return figure
-
-
-def _plain(text: str) -> str:
-    """Between dollar signs matplotlib would read mathematics, and it hides a label that starts with an underscore."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
-
-
-def _colour(index: int) -> str:
-    return _COLOURS[index % len(_COLOURS)]
-
-
-def _time_label(unit: str | None, word: str = "Time") -> str:
-    return "Cycles" if unit == "cycles" else f"{word} ({unit})" if unit else word
 
 
 def _drawable(values: Array) -> Array:
@@ -131,8 +110,8 @@ def _log_axis(axes: Axes, which: str) -> None:
 
 
 def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
-    axes.set_title(_plain(title), loc="left", fontsize=11)
-    axes.set(xlabel=_plain(x_label), ylabel=_plain(y_label))
+    axes.set_title(literal(title), loc="left", fontsize=11)
+    axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
     axes.grid(color="#dddddd", linewidth=0.6)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
@@ -174,16 +153,18 @@ class _Paper:
                 - 1
             )
             time, fraction = time[kept], fraction[kept]
-        label = _plain(name) + ("" if len(time) else " (no failure)")
+        label = literal(name) + ("" if len(time) else " (no failure)")
         marker = _MARKERS[index % len(_MARKERS)]
-        self.axes.plot(time, self.height(fraction), marker, color=_colour(index), markersize=4.5, label=label, zorder=3)
+        self.axes.plot(
+            time, self.height(fraction), marker, color=colour_of(index), markersize=4.5, label=label, zorder=3
+        )
 
     def line(
         self, fit: Fitted, at: Levels | None, colour: str, bounds: tuple[float, int] | None = None, name: str = ""
     ) -> None:
         fractions = fractions_between(*self._range, 120)
         times = _drawable(np.array([fit.quantile(fraction, at) for fraction in fractions.tolist()]))
-        self.axes.plot(times, self.height(fractions), color=colour, linewidth=1.3, label=_plain(name) or None)
+        self.axes.plot(times, self.height(fractions), color=colour, linewidth=1.3, label=literal(name) or None)
         if bounds:
             fraction, time, low, high = band(fit, fractions_between(*self._range, 17), *bounds, at)
             given = np.isfinite(time)
@@ -201,7 +182,7 @@ class _Paper:
         self.axes.set_yticks([height for height, _ in ticks], [label for _, label in ticks])
         self.axes.set_ylim(*self.height(np.array(self._range)))
         paper = "lognormal" if self._distribution == "lognormal" else "Weibull"
-        _finish(self.axes, title, _time_label(self._unit), f"Failed, on {paper} paper")
+        _finish(self.axes, title, time_label(self._unit), f"Failed, on {paper} paper")
 
 
 def _draw_probability(axes: Axes, study: Study) -> None:
@@ -218,7 +199,7 @@ def _draw_probability(axes: Axes, study: Study) -> None:
         )
         where = describe_levels(fit.acceleration.parse(at))
         paper.points(plotting_positions(fit.equivalent_lives(at)), f"Lives converted to {where}", 0)
-        paper.line(fit, at, _colour(0), bounds)
+        paper.line(fit, at, colour_of(0), bounds)
         extrapolated = extrapolated and question.area_ratio != 1
     else:
         cells = [(levels, cell) for levels, cell, _ in study.cells] or [({}, _scaled(study))]
@@ -227,7 +208,7 @@ def _draw_probability(axes: Axes, study: Study) -> None:
             paper.points(plotting_positions(cell) if cell.failures else None, name, index)
             if fit.model or not index:
                 at = fit.acceleration.modelled((cell if study.cells else lives).mean_levels())
-                colour = _colour(index) if fit.model or len(cells) == 1 else _FIELD
+                colour = colour_of(index) if fit.model or len(cells) == 1 else _FIELD
                 paper.line(fit, at, colour, bounds if len(cells) < 7 or not fit.model else None)
     if extrapolated:
         paper.line(fit, None, _FIELD, bounds, f"Field, {use_conditions(study)}")
@@ -272,7 +253,7 @@ def _draw_stress(axes: Axes, study: Study, name: str) -> None:
     marks = size(np.concatenate([failed[column], lives.stresses.get(column, []), [base[column]]]))
     marks = marks[marks != 0] if acts_by_magnitude(column) and marks.any() else marks
     levels = np.linspace(marks.min(), marks.max(), 25)
-    middle = 0.5 if fit.distribution == "lognormal" else -math.expm1(-1)
+    middle = fraction_at_scale(fit.distribution)
     fraction, symbol = question.fractions[0] if question.fractions else 0.1, symbols_of(fit.distribution)[1]
 
     def curve(model: Fitted, share: float) -> Array:
@@ -280,7 +261,7 @@ def _draw_stress(axes: Axes, study: Study, name: str) -> None:
 
     _log_axis(axes, "y")
     if not isinstance(fit, PopulationFit):
-        axes.plot(levels, curve(fit, middle), color=_colour(0), label=f"{symbol}, {fit.model[name]} law")
+        axes.plot(levels, curve(fit, middle), color=colour_of(0), label=f"{symbol}, {fit.model[name]} law")
     axes.plot(levels, curve(fit, fraction), color=_FIELD, label=f"{show_fraction(fraction)} life")
     few = levels[::4]
     edges = [
@@ -290,7 +271,7 @@ def _draw_stress(axes: Axes, study: Study, name: str) -> None:
     for index, variant in enumerate(study.voltage_laws if name == voltage_of(study) else (), 1):
         if variant.fit and variant.fit is not fit:
             label = f"{show_fraction(fraction)} life, {VOLTAGE_LAWS[variant.name]} law"
-            axes.plot(levels, curve(variant.fit, fraction), "--", color=_colour(index), linewidth=1, label=label)
+            axes.plot(levels, curve(variant.fit, fraction), "--", color=colour_of(index), linewidth=1, label=label)
     points = []
     for _, cell, own in study.cells if not isinstance(fit, PopulationFit) else ():
         if own:
@@ -301,8 +282,8 @@ def _draw_stress(axes: Axes, study: Study, name: str) -> None:
             points.append((size(at[column]), *(moved * np.array([life.time, *life.lr]))))
     if points:
         x, time, low, high = np.array(points).T
-        axes.vlines(x, _drawable(low), _drawable(high), color=_colour(0))
-        axes.plot(x, time, "o", color=_colour(0), label=f"Each cell's own {symbol}", zorder=3)
+        axes.vlines(x, _drawable(low), _drawable(high), color=colour_of(0))
+        axes.plot(x, time, "o", color=colour_of(0), label=f"Each cell's own {symbol}", zorder=3)
     if question.use:
         axes.axvline(float(size(base[column])), color="#999999", linestyle=":", label="Use")
     others = describe_levels({other: level for other, level in base.items() if other != column})
@@ -315,7 +296,7 @@ def _draw_stress(axes: Axes, study: Study, name: str) -> None:
         axes,
         title,
         f"{quantity.capitalize()} ({kind.symbol})" if kind else column,
-        _time_label(lives.time_unit, "Life"),
+        time_label(lives.time_unit, "Life"),
     )
 
 
@@ -353,8 +334,8 @@ def _draw_bathtub(axes: Axes, study: Study) -> None:
     known = {variant.name: variant.fit.curves(times, at)[1] for variant in study.modes if variant.fit}
     parts |= known | ({"All known modes": np.sum(list(known.values()), axis=0)} if len(known) > 1 else {})
     for index, (name, part) in enumerate(parts.items()):
-        axes.plot(times, _drawable(factor * part), "--", color=_colour(index), linewidth=1.1, label=_plain(name))
+        axes.plot(times, _drawable(factor * part), "--", color=colour_of(index), linewidth=1.1, label=literal(name))
     if np.isfinite(rates).any():
         axes.set_ylim(np.nanmin(rates) / 5, np.nanmax(rates) * 5)
     per = "FIT" if seconds else f"per unit of {lives.time_unit or 'time'}"
-    _finish(axes, f"Failure rate{' at ' * bool(where)}{where}", _time_label(lives.time_unit), f"Hazard ({per})")
+    _finish(axes, f"Failure rate{' at ' * bool(where)}{where}", time_label(lives.time_unit), f"Hazard ({per})")

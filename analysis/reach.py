@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .checks import MOST_CELLS
-from .distributions import STANDARDS, Array
+from .distributions import STANDARDS, Array, fraction_at_scale
 from .empirical import empirical_cdf
 from .exposure import ExposureFit
 from .fitted import Fitted, exp
@@ -95,7 +95,7 @@ def equivalents_of(lives: Lives, fit: ExposureFit) -> list[Equivalent]:
     assert lives.histories is not None
     names, found = np.array([history.name for history in lives.histories]), []
     groups = [rows[names[rows] == name] for rows in lives.cell_rows() for name in dict.fromkeys(names[rows].tolist())]
-    middle = 0.5 if fit.distribution == "lognormal" else -math.expm1(-1)
+    middle = fraction_at_scale(fit.distribution)
     for rows in groups[:100]:
         row, group = int(rows[lives.last_seen[rows].argmax()]), lives.where(rows)
         history, wanted = lives.histories[row], STANDARDS[fit.distribution].quantile(middle)

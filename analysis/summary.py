@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .distributions import fraction_at_scale
 from .exposure import DAMAGE_MODELS, ExposureFit
 from .fitted import LifeEstimate
 from .laws import LAWS, VOLTAGE_LAWS
@@ -11,7 +12,7 @@ from .populations import PopulationFit
 from .question import seconds_in
 from .showing import show_bounds, show_fraction, show_number, show_sides, show_time, symbols_of
 from .stresses import describe_levels
-from .study import CLEARLY_BETTER, Study, Variant, voltage_of
+from .studies import CLEARLY_BETTER, Study, Variant, voltage_of
 
 _KINDS = {
     "early": "early failure, at a falling rate, as from defects",
@@ -190,7 +191,7 @@ def _cells(study: Study) -> Section | None:
         return None
     fit, unit, rows, notes = study.fit, study.lives.time_unit, [], []
     shape, scale = symbols_of(fit.distribution)
-    middle = 0.5 if fit.distribution == "lognormal" else -math.expm1(-1)
+    middle = fraction_at_scale(fit.distribution)
     for levels, lives, own in study.cells:
         at = fit.acceleration.modelled(lives.mean_levels())
         by_law = fit.quantile(middle, at)

@@ -1,5 +1,30 @@
 """Runs a test, and shows it."""
 
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .findings import record_finding
 from .record.run import Run, open_run
 
-__all__ = ["Run", "open_run"]
+if TYPE_CHECKING:
+    from ..analysis import Lives
+
+__all__ = ["Run", "load_lives", "open_run", "record_finding"]
+
+
+def load_lives(
+    *sources: str | PathLike[str], time_unit: str | None = None, profile: str | PathLike[str] | None = None
+) -> "Lives":
+    """The lives in runs, tables of lives or results of `detect`, as `wearout fit` reads them.
+
+    What that command would warn of, such as a device that is left out, comes as a Python warning.
+    """
+    from ..analysis.reading.hints import Hints
+    from .sources import gather
+
+    found = gather(sources, Hints(time_unit=time_unit), None if profile is None else Path(profile))
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return found.lives

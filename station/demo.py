@@ -1,12 +1,11 @@
 """The demo: a whole test on simulated devices, whose answer can be held against the simulator's truth."""
 
-import math
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
+from ..analysis.bounds import normal_root
 from ..analysis.stresses import parse_level
-from ..analysis.study import study
+from ..analysis.studies import study
 from ..config.simulation import Dielectric
 from ..config.starters import EXAMPLES
 from ..simulators.devices import true_dielectric_life
@@ -29,14 +28,13 @@ def compare_with_truth(folder: Path) -> tuple[dict[str, Any], list[tuple[str, st
     device = demo_setup().bench.fixtures["board"].simulation
     assert isinstance(device, Dielectric)
     true_life = true_dielectric_life(device, parse_level("voltage", question.use["voltage"]), life.fraction) / 3600
-    z = NormalDist().inv_cdf((1 + question.confidence) / 2)
-    factor = math.exp(z * fit.shape_se / fit.shape)
+    z = normal_root(question.confidence)
     slope, margin = fit.coefficients["voltage"], z * fit.coefficient_se["voltage"]
     rows = [
         (
             "Weibull shape β",
             f"{fit.shape:.1f}",
-            f"{fit.shape / factor:.1f} to {fit.shape * factor:.1f}",
+            "{:.1f} to {:.1f}".format(*fit.shape_bounds(question.confidence)),
             f"{device.shape:g}",
         ),
         (

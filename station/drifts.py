@@ -23,7 +23,7 @@ from .findings import Finding, read_findings
 from .record.run import Run
 from .record.schema import COMPLIANCE, NOT_JUDGED, OVERFLOW, CellRecord, DeviceRecord, Rows
 from .report.sheets import as_text
-from .results import warnings_of
+from .results import ends_of, warnings_of
 
 _LEVELS = ("above", "below")
 
@@ -107,12 +107,9 @@ def watched_in_runs(runs: Sequence[Run], asked: Mapping[str, str]) -> Watched:
             name, cell = device.name if repeats[device.name] == 1 else f"{number}: {device.name}", by_name[device.cell]
             found.readings[name] = curve
             found.stresses[name], found.nominal[name] = cell.stresses | device.stresses, device.stresses | cell.stresses
-            ends = (
-                (device.lower_cycles, device.upper_cycles) if cell.counts_cycles else (device.lower_s, device.upper_s)
-            )
-            if ends[1] and limit == _planned_limit(cell) and findings.get(device.name, Finding(name)).treat == "keep":
-                per_unit = 1 if cell.counts_cycles else HOUR
-                found.failed[name] = (ends[0] or 0) / per_unit, ends[1] / per_unit
+            ends, kept = ends_of(device, cell), findings.get(device.name, Finding(name)).treat == "keep"
+            if 0 < ends[1] < math.inf and limit == _planned_limit(cell) and kept:
+                found.failed[name] = ends
         found.warnings += warnings_of(run)
         found.simulated |= run.info.simulated
     return found

@@ -7,8 +7,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, get_args
 
-from filelock import FileLock
-
 from ..config.errors import InputError, suggest
 from .record.folder import write_durably
 from .record.run import open_run
@@ -45,6 +43,8 @@ def record_finding(
     run: str | os.PathLike[str], device: str, mode: str | None = None, treat: Treatment = "keep", reason: str = ""
 ) -> Finding:
     """It takes the place of the device's earlier finding, which stays in the file. An empty one withdraws that."""
+    from filelock import FileLock
+
     with open_run(run) as opened:
         names, file = [record.name for record in opened.devices()], findings_file(opened.path)
     if device not in names:

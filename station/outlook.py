@@ -24,8 +24,11 @@ from .results import HOUR, lives_of, plan_of, question_of
 _LEAST_FAILURES = 2
 
 
-def look_ahead(run: Run) -> dict[str, Any] | None:
-    """Times with the suffix `_s` are stress time still to come, so pauses and warm-up add to them."""
+def outlook(run: Run) -> dict[str, Any] | None:
+    """Ready for JSON; None before the first life. It needs no scipy.
+
+    Times with the suffix `_s` are stress time still to come, so pauses and warm-up add to them.
+    """
     try:
         return _look_ahead(run)
     except InputError as error:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def _lives_in(run: Run, wanted: Collection[str] | None) -> list[_Life]:
         if device.cell not in cells or device.state == "excluded" or finding.treat == "exclude":
             continue
         cell = cells[device.cell]
-        lower, upper = _ends(device, cell)
+        lower, upper = ends_of(device, cell)
         upper = math.inf if finding.treat == "censor" else upper
         if upper > 0 and (lower > 0 or upper < math.inf):
             lot = cell.lot or run.info.lot or ""
@@ -76,7 +76,8 @@ def _lives_in(run: Run, wanted: Collection[str] | None) -> list[_Life]:
     return lives
 
 
-def _ends(device: DeviceRecord, cell: CellRecord) -> tuple[float, float]:
+def ends_of(device: DeviceRecord, cell: CellRecord) -> tuple[float, float]:
+    """Of its life, in hours or cycles."""
     ends = (device.lower_cycles, device.upper_cycles) if cell.counts_cycles else (device.lower_s, device.upper_s)
     unit = 1 if cell.counts_cycles else HOUR
     return (ends[0] or 0) / unit, math.inf if ends[1] is None else ends[1] / unit
@@ -168,7 +169,7 @@ def warnings_of(run: Run) -> list[str]:
     left_out = {
         "are excluded": [device.name for device in devices if device.state == "excluded"],
         "failed before any stress had acted, and have no life to fit": [
-            device.name for device in devices if device.state == "failed" and not _ends(device, cells[device.cell])[1]
+            device.name for device in devices if device.state == "failed" and not ends_of(device, cells[device.cell])[1]
         ],
     }
     for how, names in left_out.items():
@@ -195,10 +196,3 @@ def unshared_stresses(runs: Sequence[Run], lives: Lives) -> list[str]:
         for name in stated
         if name not in lives.stresses and name not in lives.changing
     ]
-
-
-def outlook(run: Run) -> dict[str, Any] | None:
-    """The fit so far and a forecast of the end, ready for JSON; None before the first life. It needs no scipy."""
-    from .outlook import look_ahead
-
-    return look_ahead(run)

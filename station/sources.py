@@ -16,7 +16,7 @@ from ..analysis.question import Question
 from ..analysis.reading.hints import NO_HINTS, Hints
 from ..analysis.reading.tables import LifeTable, read_life_table
 from ..analysis.stresses import same_stress
-from ..analysis.study import Study, study
+from ..analysis.studies import Study, study
 from ..config.errors import InputError
 from .record.run import is_run, open_run
 from .results import lives_of, question_of, unshared_stresses, warnings_of
@@ -45,6 +45,8 @@ def gather(
 ) -> Gathered:
     """`asked` are fields of `Question`; one that is None or empty leaves the plan's, or the default."""
     paths = [Path(source) for source in sources]
+    if not paths:
+        raise InputError("No source of lives is named.")
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A source is named twice, which would count its units twice.")
     asked = {
@@ -85,7 +87,7 @@ def gather(
         if runs:
             found.question, left_out = question_of(runs[0], found.lives)
             found.warnings += [] if "model" in asked else left_out
-    found.question = _overridden(found.question, _in_columns(asked, tables, found.given_names))
+    found.question = overridden(found.question, _in_columns(asked, tables, found.given_names))
     return found
 
 
@@ -122,7 +124,7 @@ def _in_columns(asked: dict[str, Any], tables: list[LifeTable], given_names: dic
     return asked | {key: value for key, value in changed.items() if value}
 
 
-def _overridden(planned: Question, asked: Mapping[str, Any]) -> Question:
+def overridden(planned: Question, asked: Mapping[str, Any]) -> Question:
     """A model replaces the plan's whole. A use level replaces only that of its own stress."""
     question = replace(planned, **asked)
     modelled = [term.stress for term in parse_model(question.model)]

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from .outlook import outlook
 from .record.run import Run
 from .record.schema import DeviceRecord
-from .results import outlook
 
 _SHOWN = (
     *("name", "cell", "socket", "serial_number", "state", "lower_s", "upper_s", "readings"),

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..distributions import Array
+from ..drawing import GREY, colour_of, literal, time_label
 from ..paper import paper_ticks
-from ..planning.figures import BLUE, GREY, ORANGE, drawable, literal, panels
+from ..planning.figures import drawable, panels
 from ..stresses import describe_levels
 from .extrapolation import Degradation
 from .filtering import CellFilter, positions
@@ -24,10 +25,10 @@ def paths_figure(
     paths: Degradation, cells: Sequence[CellFilter], filtered: bool, distribution: str, unit: str, time_unit: str | None
 ) -> "Figure":
     figure, (seen, beyond, paper) = panels(3)
-    time = "Cycles" if time_unit == "cycles" else f"Time{f' ({time_unit})' if time_unit else ''}"
+    time = time_label(time_unit)
     devices = [device for device in paths.devices if len(device.times)]
     for number, device in enumerate(devices[:: len(devices) // _MOST_DEVICES + 1]):
-        colour, step = f"C{number % 10}", len(device.times) // _MOST_MARKS + 1
+        colour, step = colour_of(number), len(device.times) // _MOST_MARKS + 1
         # The level that a broken device jumped to would flatten every drift.
         shown = device.times <= (device.lower if device.basis == "sudden" else np.inf)
         seen.plot(device.times[shown][::step], device.values[shown][::step], ".", color=colour, markersize=3)
@@ -61,7 +62,7 @@ def paths_figure(
 
 def _draw_lives(axes: "Axes", cells: Sequence[CellFilter], filtered: bool, distribution: str) -> None:
     for number, (levels, lives, found) in enumerate(cells):
-        ranked, colour = drawable(np.sort(lives[np.isfinite(lives)])), f"C{number % 10}"
+        ranked, colour = drawable(np.sort(lives[np.isfinite(lives)])), colour_of(number)
         heights = positions(len(lives), distribution)[: len(ranked)]
         kept = ranked <= (found.bend if filtered and found.bend else np.inf)
         label = describe_levels(levels) or "All devices"
@@ -84,10 +85,8 @@ def mechanisms_figure(names: Sequence[str], conditions: Sequence[str], parts: Ar
     totals, rows = parts.sum(axis=1), np.arange(len(conditions))
     shares = 100 * parts / np.where(totals > 0, totals, 1)[:, None]
     for index, name in enumerate(names):
-        colour = (BLUE, ORANGE)[index] if index < 2 else f"C{index % 10}"
-        # matplotlib hides a label that starts with an underscore.
-        label = f" {literal(name)}"
-        axes.barh(rows, shares[:, index], left=shares[:, :index].sum(axis=1), color=colour, label=label)
+        before = shares[:, :index].sum(axis=1)
+        axes.barh(rows, shares[:, index], left=before, color=colour_of(index), label=literal(name))
     axes.set_yticks(rows, [literal(f"{name}\n{total:.4g} FIT") for name, total in zip(conditions, totals, strict=True)])
     axes.invert_yaxis()
     axes.set(xlabel="Share of the failure rate (%)", xlim=(0, 100))

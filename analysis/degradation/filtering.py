@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...config.errors import InputError, suggest
-from ..distributions import STANDARDS, Array
+from ...config.errors import InputError
+from ..distributions import STANDARDS, Array, require_distribution
 from ..lives import Lives
 
 SIGNIFICANCE = 0.05
@@ -48,8 +48,7 @@ class CellFilter(NamedTuple):
 
 def filter_early(lower: ArrayLike, upper: ArrayLike | None = None, distribution: str = "weibull") -> Filtered:
     """Filter the lives of one stress cell. `upper` is inf for a device whose path never reaches the limit."""
-    if distribution not in STANDARDS:
-        raise InputError(f'There is no distribution "{distribution}". {suggest(distribution, STANDARDS)}')
+    require_distribution(distribution)
     try:
         low, high = np.array([lower, lower if upper is None else upper], dtype=float)
     except (TypeError, ValueError):

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.errors import InputError
+from ..acceleration import Levels, levels_for, require_level
 from ..distributions import Array
 from ..laws import Term
-from ..planning.acceleration import Levels, levels_for, log_rate, require_level
+from ..planning.acceleration import log_rate
 from ..stresses import column_for
 
 _TOO_ALIKE = 1e10

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..planning.figures import BLUE, GREY, ORANGE, drawable, literal
+from ..drawing import BLUE, GREY, ORANGE, literal
+from ..planning.figures import drawable
 from .verdict import Assessment, Verdict, rif_text
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.errors import InputError
+from ..acceleration import Levels, levels_for, require_level
 from ..distributions import Array
 from ..laws import Term, parse_model
-from ..planning.acceleration import Levels, levels_for, log_rate, require_level, require_unit
+from ..planning.acceleration import log_rate, require_unit
 from ..planning.checks import checked_exp, require_positive
 from ..stresses import acts_by_magnitude, column_for
 

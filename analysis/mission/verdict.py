@@ -10,9 +10,10 @@ import numpy as np
 
 from ...config.errors import InputError, suggest
 from ...config.units import format_quantity
+from ..acceleration import levels_for
 from ..laws import Term, parse_model
 from ..lives import Lives
-from ..planning.acceleration import counts_cycles, levels_for
+from ..planning.acceleration import counts_cycles
 from ..planning.spans import CYCLES, Span, plain
 from ..reading.hints import NO_HINTS, Hints
 from ..stresses import describe_levels, parse_level, same_stress

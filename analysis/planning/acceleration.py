@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config.errors import InputError
+from ..acceleration import Levels, levels_for
 from ..distributions import Array
 from ..laws import LAWS, Term, parse_model
-from ..stresses import parse_level, same_stress
+from ..stresses import same_stress
 from .checks import checked_exp, require_positive
 from .spans import CYCLES
-
-Levels = Mapping[str, float | str]
-_AT_REST_AT_ZERO = ("power", "reciprocal")
 
 
 def acceleration_factor(model: Mapping[str, str], use: Levels, test: Levels) -> float:
@@ -32,28 +30,9 @@ def log_factors(terms: Sequence[Term], use: Levels, test: Levels) -> dict[str, f
 def log_rate(term: Term, levels: ArrayLike, reference: float) -> Array:
     """ln of how many times faster life is used up at `levels` than at `reference`. It is -inf for a part at rest."""
     values = np.asarray(levels, dtype=float)
-    at_rest = (values == 0) & (term.law in _AT_REST_AT_ZERO and (term.coefficient or 0) > 0)
+    at_rest = (values == 0) & (LAWS[term.law].rests_at_zero and (term.coefficient or 0) > 0)
     rates = term.log_scale(reference) - term.log_scale(np.where(at_rest, reference, values))
     return np.where(at_rest, -np.inf, rates)
-
-
-def levels_for(terms: Sequence[Term], levels: Levels, role: str) -> dict[str, float]:
-    """Each term's level. One that no law acts on is refused, since it would seem to count and would not."""
-    if not terms:
-        raise InputError("No law is given. Name one for each stress, such as temperature=arrhenius:0.7.")
-    found: dict[str, float] = {}
-    for name, level in levels.items():
-        term = next((term for term in terms if same_stress(term.stress, name)), None)
-        if term is None:
-            raise InputError(f"A {role} level is given for {name}, but no law says how {name} acts. Add one.")
-        if term.stress in found:
-            raise InputError(f"The {role} level of {name} is given twice.")
-        found[term.stress] = parse_level(name, level)
-        require_level(name, found[term.stress])
-    for term in terms:
-        if term.stress not in found:
-            raise InputError(f"The model has a law for {term.stress}, so it needs the {role} level of {term.stress}.")
-    return found
 
 
 def counts_cycles(terms: Sequence[Term]) -> bool:
@@ -63,13 +42,6 @@ def counts_cycles(terms: Sequence[Term]) -> bool:
 def require_unit(terms: Sequence[Term], unit: str) -> None:
     if counts_cycles(terms) and unit != CYCLES:
         raise InputError('A law for the temperature swing counts cycles, not time. Write a length like "1000 cycles".')
-
-
-def require_level(stress: str, level: float) -> None:
-    if not abs(level) < 1e30:
-        raise InputError(f"The level of {stress} must be a number of a size that can be meant.")
-    if same_stress(stress, "humidity") and not 0 <= level <= 100:
-        raise InputError(f"A relative humidity lies between 0 and 100 %, not at {level:g} %.")
 
 
 @dataclass(frozen=True)

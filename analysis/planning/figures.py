@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...config.errors import InputError
+from ..acceleration import Levels, levels_for
 from ..distributions import Array
+from ..drawing import BLUE, GREY, ORANGE, literal
 from ..laws import VOLTAGE_LAWS
 from ..stresses import kind_of
-from .acceleration import Levels, SolvedLaw, levels_for
+from .acceleration import SolvedLaw
 from .precision import Precision
 from .rates import Rate
 from .samples import chance_to_pass
@@ -19,11 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
-
 
 def panels(count: int = 1, height: float = 4.5) -> tuple["Figure", list["Axes"]]:
-    """A figure of its own, outside pyplot, so that no window and no global state is involved."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7 if count == 1 else 5 * count, height), layout="constrained")
@@ -32,11 +31,6 @@ def panels(count: int = 1, height: float = 4.5) -> tuple["Figure", list["Axes"]]
         axes.grid(alpha=0.3)
         axes.set_axisbelow(True)
     return figure, found
-
-
-def literal(text: str) -> str:
-    """A user's text, which matplotlib must not read as a formula."""
-    return text.replace("$", r"\$")
 
 
 def drawable(values: Sequence[float] | Array) -> Array:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...config.errors import InputError, suggest
-from ..distributions import STANDARDS, Array
+from ...config.errors import InputError
+from ..acceleration import Levels, levels_for
+from ..distributions import STANDARDS, Array, require_distribution
 from ..fitting import Fit
 from ..laws import Term, parse_model
 from ..lives import Lives
 from ..stresses import same_stress
-from .acceleration import Levels, levels_for
 from .checks import checked_exp, require_count, require_fraction, require_positive
 
 _MOST_DRAWS = 10**8
@@ -78,8 +78,7 @@ def simulate_plan(
 
     Each trial estimates anew the coefficient of every stress that the cells vary, and then the life at `use`.
     """
-    if distribution not in STANDARDS:
-        raise InputError(f'There is no distribution "{distribution}". {suggest(distribution, STANDARDS)}')
+    require_distribution(distribution)
     _require_plan(cells, trials)
     require_positive("shape", shape)
     require_positive("scale", scale)

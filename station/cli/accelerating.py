@@ -9,8 +9,19 @@ import typer
 
 from ...config.errors import InputError
 from ...config.units import format_duration, parse_quantity, split_quantity
-from .fitting import parse_fraction
-from .paper import Laws, Plot, TestLevels, UseLevels, answer, levels_of, model_of, parsed, refuse_others, span_of
+from .answering import (
+    Laws,
+    Plot,
+    TestLevels,
+    UseLevels,
+    answer,
+    levels_of,
+    model_of,
+    parse_fraction,
+    parsed,
+    refuse_others,
+    span_of,
+)
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
@@ -41,8 +52,9 @@ def accelerate(
     if life or at:
         refuse_others("with --life", {"--test": test, "--use-time": use_time, "--test-time": test_time})
         return _solve(laws, life or [], at or [], field, plot, as_json)
+    from ...analysis.acceleration import levels_for
     from ...analysis.laws import parse_model
-    from ...analysis.planning.acceleration import levels_for, log_factors, require_unit
+    from ...analysis.planning.acceleration import log_factors, require_unit
     from ...analysis.planning.checks import checked_exp
     from ...analysis.planning.spans import Span, plain
     from ...analysis.stresses import describe_levels

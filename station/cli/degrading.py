@@ -1,7 +1,7 @@
 """The degradation command."""
 
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,9 +9,9 @@ import typer
 
 from ...config.errors import InputError
 from ...config.units import split_quantity
+from .answering import Confidence, Plot, UseLevels, answer, parsed
 from .file_options import LOGS, print_notes, reads_files
-from .fitting import Confidence, Distribution, Exclude, Fractions, Model, print_sections, question_options
-from .paper import Plot, UseLevels, answer, parsed
+from .fitting import Distribution, Exclude, Fractions, Model, print_sections, question_options
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
@@ -51,11 +51,12 @@ def degradation(
     from ...analysis.degradation.filtering import SIGNIFICANCE, filter_cells
     from ...analysis.likelihood import NoMaximumError
     from ...analysis.question import Question
-    from ...analysis.study import study
+    from ...analysis.studies import study
     from ...analysis.summary import sections
     from ..drifts import watched_in_logs, watched_in_runs, write_lives
     from ..record.run import is_run, open_run
     from ..results import question_of
+    from ..sources import overridden
 
     asked = {key: text for key, text in (("above", above), ("below", below), ("change", change)) if text is not None}
     for key, text in asked.items():
@@ -71,10 +72,8 @@ def degradation(
         paths = extrapolate(watched.readings, watched.limit, path, failed=watched.failed)
         lives = watched.lives(paths)
         question, unfitted = question_of(runs[0], lives) if runs else (Question(), [])
-    if options["model"]:
-        question, unfitted = replace(question, use={}, valid={}, require=None), []
-    question = replace(question, **{key: value for key, value in options.items() if value})
-    warnings = [*watched.warnings, *paths.warnings, *unfitted]
+    question = overridden(question, {key: value for key, value in options.items() if value})
+    warnings = [*watched.warnings, *paths.warnings, *([] if model else unfitted)]
 
     bases: dict[str, str] = {device.name: device.basis for device in paths.devices}
     unread = [name for name, basis in bases.items() if basis == "too few readings"]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...config.errors import InputError
+from .answering import Confidence, Plot, UseLevels
 from .file_options import LIVES, print_notes, reads_files
 from .fitting import (
-    Confidence,
     Distribution,
     Exact,
     Exclude,
@@ -22,7 +22,6 @@ from .fitting import (
     print_sections,
     question_options,
 )
-from .paper import Plot, UseLevels
 from .terminal import AsJson, RunPath, print_json, print_table
 
 if TYPE_CHECKING:
@@ -62,15 +61,12 @@ def describe(
     asked = question_options(distribution, exclude=exclude, confidence=confidence)
     groups, found = gather_groups(sources, hints, by, **asked, mode=mode, exact=exact)
     print_notes(found.notes, as_json)
-    if changing := {name for lives in groups.values() for name in lives.changing}:
-        found.warnings.append(
-            f"{' and '.join(sorted(changing))} changed during the test. These are plain times under that profile, and "
-            "their shape is not that of the mechanism: `wearout fit` allows for the change."
-        )
-    groups = {name: replace(lives, histories=None) for name, lives in groups.items()}
     described = {name: description.describe(lives, ranks) for name, lives in groups.items()}
+    found.warnings += dict.fromkeys(warning for entry in described.values() for warning in entry.warnings)
+    groups = {name: replace(lives, histories=None) for name, lives in groups.items()}
     if plot:
-        from ...analysis.plots import groups_plot, save
+        from ...analysis.drawing import save
+        from ...analysis.plots import groups_plot
 
         steps = {name: entry.cdf for name, entry in described.items()}
         save(groups_plot(groups, found.question.distribution, found.question.confidence, steps), plot)
@@ -145,11 +141,13 @@ def compare(
     if len(groups) != 2 or by == "mode":
         raise InputError(f"It takes two lots of different units to compare, and these are: {', '.join(groups)}.")
     question, unit, (first, second) = found.question, found.lives.time_unit, groups
+    selected = replace(question, exclude=(), mode=None)
     # A stress that tells the groups apart is the difference that is asked about.
-    result = comparison.compare(_without(groups[first], by), _without(groups[second], by), question)
+    result = comparison.compare(_without(groups[first], by), _without(groups[second], by), selected)
     warnings = result.warnings + found.warnings
     if plot:
-        from ...analysis.plots import groups_plot, save
+        from ...analysis.drawing import save
+        from ...analysis.plots import groups_plot
 
         cells = {
             f"{name}, {at}" if len(own) > 1 else name: cell

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...config.errors import InputError, suggest
+from .answering import Confidence, UseLevels
 from .detecting import detect
 from .file_options import LIVES, ProgressBar, print_notes, reads_files
 from .fitting import (
-    Confidence,
     Distribution,
     Exact,
     Exclude,
@@ -21,7 +21,6 @@ from .fitting import (
     Sources,
     question_options,
 )
-from .paper import UseLevels
 from .terminal import AsJson, RunPath, print_json, print_warnings
 
 if TYPE_CHECKING:

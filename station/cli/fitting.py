@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...config.errors import InputError
-from ...config.units import parse_quantity, split_quantity
+from .answering import Confidence, Plot, UseLevels, levels_of, model_of, parse_fraction
 from .file_options import LIVES, print_notes, reads_files
-from .paper import Plot, UseLevels, levels_of, model_of
 from .terminal import AsJson, console, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
@@ -31,7 +30,6 @@ Exclude = Annotated[
     list[str] | None, typer.Option(metavar="STRESS=LEVEL", help="A cell to leave out; also cell=, lot= or device=NAME.")
 ]
 Fractions = Annotated[list[str] | None, typer.Option(metavar="SHARE", help="A fraction failed, such as 10% or 100ppm.")]
-Confidence = Annotated[str | None, typer.Option(metavar="SHARE", help="Of the bounds; 90% unless given.")]
 Sides = Annotated[int | None, typer.Option(metavar="1|2", help="With 1, each bound alone has that confidence.")]
 Shape = Annotated[float | None, typer.Option(metavar="NUMBER", help="A known β or σ, which is then not fitted.")]
 Mode = Annotated[str | None, typer.Option(metavar="NAME", help="One failure mode; the others count as survivors.")]
@@ -93,7 +91,8 @@ def fit(
     print_notes(found.notes, as_json)
     result = found.study()
     if plot:
-        from ...analysis.plots import overview, save
+        from ...analysis.drawing import save
+        from ...analysis.plots import overview
 
         save(overview(result), plot)
     if as_json:
@@ -124,17 +123,6 @@ def question_options(
         "fractions": [parse_fraction("--fraction", text) for text in fraction or ()],
         "confidence": None if confidence is None else parse_fraction("--confidence", confidence),
     }
-
-
-def parse_fraction(option: str, text: str) -> float:
-    try:
-        number, unit = split_quantity(text)
-        value = parse_quantity(text, "fraction").value if unit else float(number)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
-    if not 0 < value < 1:
-        raise InputError(f'{option}: "{text}" must lie between 0 and 100 %. Write it with its unit, such as 90%.')
-    return value
 
 
 def _ranges(entries: list[str] | None) -> dict[str, tuple[str, str]]:

@@ -6,9 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...config.errors import InputError
+from .answering import (
+    Laws,
+    Plot,
+    TestLevels,
+    UseLevels,
+    answer,
+    levels_of,
+    model_of,
+    parse_fraction,
+    refuse_others,
+    span_of,
+)
 from .file_options import LIVES, print_notes, reads_files
-from .fitting import parse_fraction
-from .paper import Laws, Plot, TestLevels, UseLevels, answer, levels_of, model_of, refuse_others, span_of
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:

@@ -12,8 +12,7 @@ from ...analysis.planning.spans import HOUR, Span, plain
 from ...analysis.stresses import describe_levels, same_stress
 from ...config.analysis import Analysis
 from ...config.errors import InputError
-from .fitting import parse_fraction
-from .paper import answer, levels_of, model_of, percent, refuse_others, span_of
+from .answering import answer, levels_of, model_of, parse_fraction, percent, refuse_others, span_of
 from .terminal import print_table
 
 if TYPE_CHECKING:

@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...config.errors import InputError
-from .file_options import LIVES, print_notes, reads_files
-from .fitting import parse_fraction
-from .paper import (
+from .answering import (
     Confidence,
     Laws,
     Plot,
@@ -18,10 +16,12 @@ from .paper import (
     answer,
     levels_of,
     model_of,
+    parse_fraction,
     percent,
     refuse_others,
     span_of,
 )
+from .file_options import LIVES, print_notes, reads_files
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def rate(
     model: Laws = None,
     use: UseLevels = None,
     test: TestLevels = None,
-    confidence: Confidence = "90%",
+    confidence: Confidence = None,
     sides: Annotated[int | None, typer.Option(help="Of the bounds: 2, or 1 where nothing failed.")] = None,
     until_failure: Annotated[bool, typer.Option("--until-failure", help="The test ended at a failure.")] = False,
     plot: Plot = None,
@@ -63,7 +63,7 @@ def rate(
     from ...analysis.planning.spans import in_hours
     from ..sources import gather
 
-    level = parse_fraction("--confidence", confidence)
+    level = parse_fraction("--confidence", "90%" if confidence is None else confidence)
     laws, bench = model_of(model), levels_of("--test", test)
     field: dict[str, float | str] = dict(levels_of("--use", use))
     if acceleration is not None:

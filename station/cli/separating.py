@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...config.errors import InputError
+from .answering import Plot, UseLevels, answer, levels_of, model_of
 from .file_options import LIVES, print_notes, reads_files
-from .paper import Plot, UseLevels, answer, levels_of, model_of
 from .terminal import AsJson, print_table
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...config.errors import InputError
-from .fitting import parse_fraction
-from .paper import Laws, Plot, UseLevels, answer, percent, refuse_others, span_of
+from .answering import Confidence, Laws, Plot, UseLevels, answer, parse_fraction, percent, refuse_others, span_of
 from .terminal import AsJson, print_table
 
 _LENGTHS = (0.5, 0.75, 1, 1.5, 2, 3, 5)
@@ -19,7 +18,7 @@ def size(
     defective: Annotated[str | None, typer.Option(metavar="SHARE", help="To show, such as 1% or 100ppm.")] = None,
     samples: Annotated[int | None, typer.Option(help="The parts on test.")] = None,
     failures: Annotated[int | None, typer.Option(help="The most that may fail; 0 unless given.")] = None,
-    confidence: Annotated[str | None, typer.Option(metavar="SHARE", help="90% unless given.")] = None,
+    confidence: Confidence = None,
     mttf: Annotated[str | None, typer.Option(metavar="TIME", help="The mean time to failure to show.")] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the test, or in cycles.")] = None,
     life: Annotated[str | None, typer.Option(metavar="TIME", help="The age for which --defective is claimed.")] = None,

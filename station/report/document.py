@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...analysis.likelihood import NoMaximumError
 from ...analysis.question import Question, select
 from ...analysis.reading.hints import NO_HINTS, Hints
-from ...analysis.study import Study
+from ...analysis.studies import Study
 from ...config.errors import InputError
 from ..record.run import is_run, open_run
 from ..sources import Gathered, gather

@@ -10,7 +10,7 @@ from ...analysis.lives import Lives
 from ...analysis.question import Question, seconds_in
 from ...analysis.showing import show_bounds, show_fraction, show_number, show_sides, show_time
 from ...analysis.stresses import describe_levels
-from ...analysis.study import Study
+from ...analysis.studies import Study
 from ...analysis.summary import Section, sections, use_conditions
 from .parts import MOST_ROWS, Answer, Chapter, Part, Picture, Table
 

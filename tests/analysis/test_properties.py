@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wearout.analysis import Question, study
 from wearout.analysis.comparison import compare
 from wearout.analysis.description import describe
 from wearout.analysis.empirical import RANKS, empirical_cdf, plotting_positions
 from wearout.analysis.history import History
 from wearout.analysis.lives import Lives
-from wearout.analysis.study import Question, study
 from wearout.analysis.summary import sections
 from wearout.config import InputError
 

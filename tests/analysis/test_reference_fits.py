@@ -5,8 +5,8 @@ import json
 import pytest
 
 from support import SHARED, shared
+from wearout.analysis import Question, study
 from wearout.analysis.reading.tables import read_lives
-from wearout.analysis.study import Question, study
 from wearout.config import InputError
 
 

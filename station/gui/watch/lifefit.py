@@ -10,9 +10,10 @@ from ....analysis.paper import Band, band, fractions_between
 from ....analysis.showing import show_bounds, show_fraction, show_time, symbols_of
 from ....config.errors import InputError
 from ...findings import Finding, read_findings
+from ...outlook import outlook
 from ...record.run import Run, open_run
 from ...record.schema import CellRecord, DeviceRecord, Event, Progress, Rows
-from ...results import lives_of, outlook, question_of
+from ...results import lives_of, question_of
 from .follower import Snapshot
 
 LEAST_FAILURES = 2

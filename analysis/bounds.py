@@ -19,8 +19,9 @@ def distance_to_bound(
 ) -> float:
     """The distance from the estimate at which the profile has fallen by root²/2, or inf if that is beyond `farthest`.
 
-    `fall_at` gives the fall, inf where it cannot be found, and its slope, NaN where that is not known. The search is
-    Newton's or the secant method on the root of the deviance, which is nearly linear, kept inside a bracket.
+    `fall_at` gives the fall, inf where it cannot be found and -inf where it never comes, and its slope, NaN where that
+    is not known. The search is Newton's or the secant method on the root of the deviance, which is nearly linear, kept
+    inside a bracket.
     """
     if root < 1e-6:
         return 0.0
@@ -31,7 +32,7 @@ def distance_to_bound(
     for _ in range(200):
         fall, slope = fall_at(distance)
         found, guess = math.sqrt(max(2 * fall, 0)), math.nan
-        if found < root and distance >= farthest:
+        if fall == -math.inf or (found < root and distance >= farthest):
             break
         inside, outside = (distance, outside) if found < root else (inside, distance)
         if 0 < found < math.inf and distance != before[0]:

@@ -22,8 +22,6 @@ from .question import Question, failure_modes, parse_time, seconds_in, select
 from .reach import Equivalent, Reach, equivalents_of, reach_of
 from .showing import json_ready, show_fraction
 
-__all__ = ["Question", "Study", "study"]
-
 CLEARLY_BETTER = 3.0
 """A gain in log-likelihood, at odds of 20 to 1."""
 

@@ -1,4 +1,4 @@
-"""Options that the commands for planning, missions and degradation share."""
+"""How the analysis commands read their shared options, and give an answer."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from ...config.errors import InputError
+from ...config.units import format_quantity, parse_quantity, split_quantity
 from .terminal import print_json, print_warnings
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 Parsed = TypeVar("Parsed")
 
-Confidence = Annotated[str, typer.Option(metavar="SHARE", help="Such as 60% or 95%.")]
+Confidence = Annotated[str | None, typer.Option(metavar="SHARE", help="90% unless given.")]
 Laws = Annotated[
     list[str] | None,
     typer.Option("--model", metavar="STRESS=LAW", help="A law with its parameter, such as temperature=arrhenius:0.7."),
@@ -35,6 +36,17 @@ def parsed(option: str, parse: Callable[[str], Parsed], text: str) -> Parsed:
         return parse(text)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
+
+
+def parse_fraction(option: str, text: str) -> float:
+    try:
+        number, unit = split_quantity(text)
+        value = parse_quantity(text, "fraction").value if unit else float(number)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+    if not 0 < value < 1:
+        raise InputError(f'{option}: "{text}" must lie between 0 and 100 %. Write it with its unit, such as 90%.')
+    return value
 
 
 def span_of(option: str, text: str, like: "Span | None" = None) -> "Span":
@@ -80,8 +92,6 @@ def refuse_others(task: str, options: Mapping[str, object], allowed: Iterable[st
 
 def percent(fraction: float) -> str:
     """A chance that is not quite certain must not be rounded up to 100 %."""
-    from ...config.units import format_quantity
-
     if 0.9999 < fraction <= 1:
         return "over 99.99 %"
     return f"{fraction:.3g}" if 0 < fraction < 1e-12 else format_quantity(fraction, "fraction")
@@ -98,7 +108,7 @@ def answer(
     if plot and draw is None:
         raise InputError("--plot: this answer has no picture.")
     if plot and draw:
-        from ...analysis.plots import save
+        from ...analysis.drawing import save
 
         save(draw(), plot)
     if as_json:
