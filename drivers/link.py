@@ -105,8 +105,10 @@ class TextLink(Link):
         # Readings all look alike, so after one reply too many each would be taken for the next device's.
         if self._unread and self._in_step and not self._skipped.issuperset(self._unread.split("\n")[:-1]):
             self.fail(f"sent {self._unread.strip()[:80]!r} unasked.")
-        self.write(question)
+        if not self._in_step:
+            self.fail("is not connected.")
         try:
+            self._send(question)
             line = self._receive()
         except Exception as error:
             self._fail_on(error, question)
@@ -121,12 +123,10 @@ class TextLink(Link):
 
     def _receive(self) -> str:
         while True:
-            line, ended, rest = self._unread.partition("\n")
-            if not ended:
-                if len(line) > _MAX_LINE:
+            while "\n" not in self._unread:
+                if len(self._unread) > _MAX_LINE:
                     self.fail("sends bytes without end. Check the address and the baud rate.")
                 self._unread += self._transport.read().decode("latin-1").replace("\r", "\n")
-                continue
-            self._unread = rest
+            line, _, self._unread = self._unread.partition("\n")
             if (line := line.strip(_PADDING)) not in self._skipped:
                 return line

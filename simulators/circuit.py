@@ -21,7 +21,7 @@ class OutputStage:
     """Ages its device up to the present before every change and every reading."""
 
     def __init__(self, now: Callable[[], float], random: Random, current_noise: float) -> None:
-        self._now, self._random, self._current_noise = now, random, current_noise
+        self._now, self._random, self._current_noise = now, random.random, current_noise
         self.on = False
         self.forces_voltage = True
         self.level = 0.0
@@ -47,7 +47,9 @@ class OutputStage:
         now = self._now()
         if self.board:
             self.board.catch_up(now)
-        if self._oven:
+        elif now <= self._time:
+            return
+        if self._oven and self._oven.time < now:
             self._oven.advance(now)
         self._age_to(now)
 
@@ -58,25 +60,24 @@ class OutputStage:
             return 0.0, 0.0, False
         if self.board:
             return self.board.operating_point(self)
-        celsius = self._oven.load if self._oven else 0.0
-        return self.across(
-            self._device.ohms(level if self.forces_voltage else None, celsius, self._time - self._changed)
-        )
+        celsius, since_change = self._oven.load if self._oven else 0.0, self._time - self._changed
+        return self.across(self._device.ohms(level if self.forces_voltage else None, celsius, since_change))
 
     def across(self, ohms: float) -> tuple[float, float, bool]:
         level, limit = self.level, self.limit
-        clamp = math.copysign(limit, level)
+        size, clamp = (level, limit) if level > 0 else (-level, -limit)
         if self.forces_voltage:
-            return (clamp * ohms, clamp, True) if abs(level) >= limit * ohms else (level, level / ohms, False)
-        return (clamp, clamp / ohms, True) if abs(level) * ohms >= limit else (level * ohms, level, False)
+            return (clamp * ohms, clamp, True) if size >= limit * ohms else (level, level / ohms, False)
+        return (clamp, clamp / ohms, True) if size * ohms >= limit else (level * ohms, level, False)
 
     def measure(self) -> tuple[float, float, bool]:
         self.catch_up()
         volts, amps, limited = self.operating_point()
         if (self.board or self._device).noisy:
-            gauss = self._random.gauss
-            volts += gauss(0, 2e-6 + 5e-6 * abs(volts))
-            amps += gauss(0, self._current_noise + 2e-5 * abs(amps))
+            # Box and Muller's pair of normal deviates, at half the cost of two calls of gauss.
+            angle, radius = math.tau * self._random(), math.sqrt(-2.0 * math.log(1.0 - self._random()))
+            volts += math.cos(angle) * radius * (2e-6 + 5e-6 * abs(volts))
+            amps += math.sin(angle) * radius * (self._current_noise + 2e-5 * abs(amps))
         return volts, amps, limited
 
     def _age_to(self, now: float) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 
 from ..config.instrument import Instrument as InstrumentSettings
@@ -90,17 +91,23 @@ class LineInstrument(SimulatedInstrument):
     terminator = "\n"
 
     def _digest(self) -> bytes:
-        *lines, rest = _LINE_END.split(self._input.rpartition(b"\x03")[2])
-        self._input = rest[-_MAX_LINE:]
+        lines, self._input = _lines_of(self._input)
         replies = ""
         for line in lines:
-            for reply in self.answer(line.decode("latin-1")):
+            for reply in self.answer(line):
                 replies += reply + self.terminator
         return replies.encode("latin-1", "replace")
 
     def answer(self, line: str) -> list[str]:
         """Act on one line, and give the lines of its reply."""
         raise NotImplementedError
+
+
+@lru_cache(maxsize=1024)
+def _lines_of(data: bytes) -> tuple[list[str], bytes]:
+    """The whole lines, and what is left over. Ctrl-C discards all that came before it."""
+    *lines, rest = _LINE_END.split(data.rpartition(b"\x03")[2])
+    return [line.decode("latin-1") for line in lines], rest[-_MAX_LINE:]
 
 
 class CommandError(Exception):

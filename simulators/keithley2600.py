@@ -19,6 +19,7 @@ MODELS = [f"keithley-{number}" for number in ("2601a", "2602a", "2611a", "2612a"
 ]
 
 _OVERFLOW = 9.91e37
+_READING_OVERFLOW = 128
 _CONSTANTS = {
     **{"OUTPUT_DCAMPS": 0, "OUTPUT_DCVOLTS": 1, "OUTPUT_OFF": 0, "OUTPUT_ON": 1, "OUTPUT_HIGH_Z": 2},
     **{"OUTPUT_NORMAL": 0, "OUTPUT_ZERO": 1, "SENSE_LOCAL": 0, "SENSE_REMOTE": 1, "OE_NONE": 0, "OE_OUTPUT_OFF": 1},
@@ -191,10 +192,13 @@ class _Smu:
         volts, amps, held_back = self.stage.measure()
         self._owner.take_time(0.002 + state["measure.nplc"] / LINE_FREQUENCY)
         self._condition = held_back * (2 if state["source.func"] else 1)
-        values = {"v": volts, "i": amps, "r": volts / amps if amps else _OVERFLOW, "p": volts * amps}
-        measured = "i" if state["source.func"] else "v"
-        fixed = not state[f"measure.autorange{measured}"]
-        if fixed and abs(values[measured]) > 1.02 * state[f"measure.range{measured}"]:
-            values[measured] = values["r"] = values["p"] = _OVERFLOW
-            self._condition |= 128
-        return tuple([values[quantity] for quantity in quantities])
+        if state["source.func"]:
+            if not state["measure.autorangei"] and abs(amps) > 1.02 * state["measure.rangei"]:
+                amps, self._condition = _OVERFLOW, self._condition | _READING_OVERFLOW
+        elif not state["measure.autorangev"] and abs(volts) > 1.02 * state["measure.rangev"]:
+            volts, self._condition = _OVERFLOW, self._condition | _READING_OVERFLOW
+        if quantities == "iv":
+            return amps, volts
+        if quantities in "rp" and self._condition & _READING_OVERFLOW:
+            return (_OVERFLOW,)
+        return ({"v": volts, "i": amps, "r": volts / amps if amps else _OVERFLOW, "p": volts * amps}[quantities],)

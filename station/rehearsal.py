@@ -41,11 +41,13 @@ class VirtualTransport:
                 self._coming.popleft()
 
     def write(self, data: bytes) -> None:
-        now = self._clock.time
-        if self._wire.faults and self._wire.is_cut(now if self._opened_at is None else self._opened_at, now):
+        now, wire = self._clock.time, self._wire
+        if wire.faults and wire.is_cut(now if self._opened_at is None else self._opened_at, now):
             raise OSError("the connection is gone")
-        for seconds, piece in self._wire.carry(data, now):
-            self._busy_until = max(self._busy_until, now) + seconds
+        if self._busy_until < now:
+            self._busy_until = now
+        for seconds, piece in wire.carry(data, now):
+            self._busy_until += seconds
             if piece:
                 self._coming.append((self._busy_until, piece))
 
@@ -57,7 +59,8 @@ class VirtualTransport:
         arrival, data = coming.popleft()
         if len(data) > most:
             coming.appendleft((arrival, data[most:]))
-        clock.time = max(clock.time, arrival)
+        if arrival > clock.time:
+            clock.time = arrival
         return data[:most]
 
     def close(self) -> None:

@@ -40,6 +40,7 @@ class Device(Aging):
         self._life = (stored.lower_s or 0.0, stored.upper_s) if stored.upper_s else None
         self._measure, self._reads_leakage = cell.measure, cell.measure.quantity == "leakage"
         self._cycled, self._changes = cell.given.cycling is not None, len(cell.profile.levels) > 1
+        self._is_ramped = cell.given.ramp is not None
         self._planned = (cell.stop.after or math.inf) if self._cycled else cell.duration
         memory = stored.memory
         floor = noise_floor * self._reads_leakage
@@ -118,7 +119,7 @@ class Device(Aging):
         return self.active or self.on or self.needs_posttest
 
     def end_age(self, extension: float) -> float:
-        planned = self._planned + extension + (self.bias.overrun if self.cell.given.ramp else 0)
+        planned = self._planned + extension + (self.bias.overrun if self._is_ramped else 0.0)
         return planned if planned < self._called_at else self._called_at
 
     def readout_age(self, end_age: float) -> float:
@@ -131,7 +132,9 @@ class Device(Aging):
         """When an aging device next needs its instrument; at once if it has not been read since it was switched on."""
         if self._slot is None:
             return -math.inf
-        age = min(self._slot, max(end_age, self._settled_at), self.bias.ends_at)
+        age = self._slot
+        if age > end_age or age > self.bias.ends_at:
+            age = min(age, max(end_age, self._settled_at), self.bias.ends_at)
         return self.time_at(min(age, self.readout_age(end_age)) if self.cell.readout else age)
 
     def begin_stress(self, now: float) -> None:
@@ -160,9 +163,9 @@ class Device(Aging):
     def take(self, now: float, measurement: Measurement, end_age: float) -> Taken:
         """A reading under stress."""
         age, slot, measure = self.age(now), self._slot, self._measure
-        if slot is not None and age > slot and measure.every != 0:
-            self.missed += slots_between(measure, slot, age)
         self.seen_at, self._slot = now, slot_after(measure, age)
+        if slot is not None and age > slot and measure.every != 0 and self._slot - slot != measure.every:
+            self.missed += slots_between(measure, slot, age)
         value, flags, volts, amps, ohms = self.interpret(measurement, self.bias.stress)
         saturated, news, judge, like = flags != 0, None, self.judge, self.conditions.like
         if (like != "" and judge.criteria.change) or (self._readout_judge and not self.cell.failure.is_given):

@@ -49,11 +49,14 @@ def interpret(measurement: Measurement, stress: Stress, as_leakage: bool) -> Int
 
 def agrees(reading: Reading, stress: Stress) -> bool:
     """Whether a source that is set to `stress` could have given this reading."""
-    forced, measured = reading[:2] if stress.forces == "voltage" else reading[1::-1]
-    slack = TOLERANCE * abs(stress.level) + _LEAST_DIFFERENCE[stress.forces]
-    if abs(measured) > stress.compliance * (1 + TOLERANCE) or abs(forced) > abs(stress.level) + slack:
+    forced, measured, in_compliance, _ = reading
+    if stress.forces != "voltage":
+        forced, measured = measured, forced
+    size = abs(stress.level)
+    slack = TOLERANCE * size + _LEAST_DIFFERENCE[stress.forces]
+    if abs(measured) > stress.compliance * (1 + TOLERANCE):
         return False
-    return reading.in_compliance or not abs(forced - stress.level) > slack
+    return not (abs(forced) - size if in_compliance else abs(forced - stress.level)) > slack
 
 
 def criteria_of(given: procedure.Criteria, floor: float = 0.0) -> Criteria:

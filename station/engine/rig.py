@@ -55,7 +55,8 @@ class Rig:
             return self._contact.retry_at
         if self._version != self._control.version:
             return -math.inf
-        return min(self._queue[0][0] if self._queue else math.inf, self._watch_at, self._guard_at)
+        due = self._watch_at if self._watch_at < self._guard_at else self._guard_at
+        return self._queue[0][0] if self._queue and self._queue[0][0] < due else due
 
     def step(self) -> None:
         try:
@@ -224,7 +225,8 @@ class Rig:
                 if device.active:
                     device.start_aging(self._clock.now())
                     device.unsettle(device.seen_at)
-            self._release_if_done(feed, device)
+            if not device.active:
+                self._release(feed, device)
 
     def _end_stage(self, feed: Feed, age: float) -> None:
         self._version = -1
@@ -252,12 +254,13 @@ class Rig:
                 return
             if not isinstance(reading, float):
                 self._inspector.check_limits(device.name, reading.voltage, reading.current)
-        missed = device.missed
+        missed, reading = device.missed, self._corrected(feed, device, reading) if feed.shared else reading
         with self._journal.lock:
-            feed.store(device, device.take(now, self._corrected(feed, device, reading), end_age))
+            feed.store(device, device.take(now, reading, end_age))
             if device.tcr_points and device.judge.baselines and "tcr_per_k" not in device.results:
                 find_self_heating(device)
-        self._release_if_done(feed, device)
+        if not device.active:
+            self._release(feed, device)
         # Said for the first, the second, the fourth and so on, so that a slow bench does not flood the log.
         if device.missed != missed and device.missed.bit_length() > missed.bit_length():
             self._control.event("missed", device.name, f"{device.name} has missed {device.missed} readings.", "warning")
@@ -267,13 +270,12 @@ class Rig:
     def _corrected(self, feed: Feed, device: Device, reading: Measurement) -> Measurement:
         return feed.circuit.correct(device.socket, reading) if feed.shared and isinstance(reading, Reading) else reading
 
-    def _release_if_done(self, feed: Feed, device: Device) -> None:
-        if not device.active:
-            if not device.lingers:
-                feed.switch_off([device])
-            self._journal.hurry()
-            if device.cell.place and not any(other.active for other in device.cohort):
-                self._control.announce_change()
+    def _release(self, feed: Feed, device: Device) -> None:
+        if not device.lingers:
+            feed.switch_off([device])
+        self._journal.hurry()
+        if device.cell.place and not any(other.active for other in device.cohort):
+            self._control.announce_change()
 
     def _source_holds(self, feed: Feed, now: float) -> bool:
         """Whether a shared source, by its latest reading, gives every device its stress. If not, deals with that."""

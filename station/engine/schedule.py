@@ -21,7 +21,7 @@ def slot_after(schedule: Schedule, age: float) -> float:
 
 
 def next_multiple(interval: float, age: float) -> float:
-    return (math.floor((age + EARLY) / interval) + 1) * interval
+    return (math.floor((age + EARLY) / interval) + 1.0) * interval
 
 
 def slots_between(schedule: Schedule, start: float, end: float) -> int:

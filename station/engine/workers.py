@@ -122,8 +122,9 @@ def run_in_virtual_time(
                 continue
             worker, clock.time = workers[index], start
             worker.step(worker.next_task())
-            free_at[index] = clock.time
-            heapq.heapreplace(queue, (max(worker.next_task().due(), clock.time), index))
+            due, now = worker.next_task().due(), clock.time
+            free_at[index] = now
+            heapq.heapreplace(queue, (due if due > now else now, index))
     finally:
         control.end("interrupted", "an internal error", is_fault=True)
         end = max(clock.time, *free_at)

@@ -137,7 +137,7 @@ class Journal:
         if (is_due or len(self._readings) > _MAX_WAITING_ROWS) and self.failure is None:
             self.commit()
             # With thousands of devices, a rehearsal would otherwise do little but commit.
-            self._due_at = time.monotonic() + min(max(COMMIT_EVERY, 10 * (time.monotonic() - began)), 2.0)
+            self._due_at = time.monotonic() + min(max(COMMIT_EVERY, 30 * (time.monotonic() - began)), 2.0)
 
     def close(self) -> None:
         self._closing = True
