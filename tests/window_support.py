@@ -55,7 +55,8 @@ class WrittenRun:
         rows["device"], rows["current"], rows["voltage"] = np.arange(len(self.devices)), currents, 5
         rows["stress_time"], rows["time"] = ages[:, None], ages[:, None] + self.lost
         rows["resistance"] = rows["cycles"] = rows["delay"] = np.nan
-        for part in np.array_split(rows, -(-rows.size // 256) if rows.size > 256 and count >= rows.size / 256 else 1):
+        # In commits of a few hundred readings, as a runner makes them.
+        for part in np.array_split(rows, min(count, -(-rows.size // 256))):
             self.rows += part.size
             self._database.execute("INSERT INTO readings VALUES (?, ?)", (self.rows, part.tobytes()))
         self.scans, self.progress.time_s = self.scans + count, ages[-1] + self.lost

@@ -32,24 +32,31 @@ class Listing:
     state: str
     facts: str
     simulated: bool = False
+    started: str = ""
+
+    @property
+    def is_open(self) -> bool:
+        return self.state not in (*ENDED_STATES, "unreadable")
 
 
-def list_runs(paths: Sequence[Path]) -> list[Listing]:
+def _list_runs(paths: Sequence[Path], unchanged: Sequence[Listing]) -> list[Listing]:
     """Those that need a person come first, then those under way; a run that is gone is left out."""
-    found = []
-    for path in [path for path in dict.fromkeys(paths) if path.exists()][:_MOST_RUNS]:
-        try:
-            with open_run(path) as run:
-                info, progress, devices = run.info, run.progress(), run.devices()
-        except InputError as error:
-            found.append(("", Listing(path, path.name, "unreadable", str(error))))
-            continue
-        failed, stress = sum(d.state == "failed" for d in devices), max(stress_now(d, progress) for d in devices)
-        started = f"started {clock_time(info):%d %b %Y, %H:%M}"
-        facts = f"{failed} of {len(devices)} failed  ·  {show_span(stress)} of stress  ·  {started}"
-        found.append((info.start_time, Listing(path, info.name, progress.state, facts, info.simulated)))
-    listings = [listing for _, listing in sorted(found, key=lambda entry: entry[0], reverse=True)]
-    return sorted(listings, key=lambda run: (run.state != "interrupted", run.state in (*ENDED_STATES, "unreadable")))
+    known = {run.path: run for run in unchanged}
+    runs = [known.get(path) or _listing_of(path) for path in dict.fromkeys(paths) if path.exists()]
+    runs.sort(key=lambda run: run.started, reverse=True)
+    return sorted(runs, key=lambda run: (run.state != "interrupted", not run.is_open))[:_MOST_RUNS]
+
+
+def _listing_of(path: Path) -> Listing:
+    try:
+        with open_run(path) as run:
+            info, progress, devices = run.info, run.progress(), run.devices()
+    except InputError as error:
+        return Listing(path, path.name, "unreadable", str(error))
+    failed, stress = sum(d.state == "failed" for d in devices), max(stress_now(d, progress) for d in devices)
+    started = f"started {clock_time(info):%d %b %Y, %H:%M}"
+    facts = f"{failed} of {len(devices)} failed  ·  {show_span(stress)} of stress  ·  {started}"
+    return Listing(path, info.name, progress.state, facts, info.simulated, info.start_time)
 
 
 class _RunCard(QWidget):
@@ -107,7 +114,7 @@ class HomePage(QWidget):
         layout.setStretch(1, 2)
         self.setLayout(layout)
         self._timer = QTimer(self, interval=_LOOK_EVERY)
-        self._timer.timeout.connect(lambda: self.look() if self.isVisible() else None)
+        self._timer.timeout.connect(self.look)
         self._timer.start()
 
     @property
@@ -115,8 +122,10 @@ class HomePage(QWidget):
         return self._lane.busy
 
     def look(self) -> None:
+        """It goes on behind the other pages, since All off has to know which runs are open."""
         recent = self._memory.recent_runs()
-        self._lane.request(lambda: list_runs([*known_runs(), *recent]), self._show_runs)
+        ended = [run for run in self.runs if run.state in ENDED_STATES and not self.isVisible()]
+        self._lane.request(lambda: _list_runs([*known_runs(), *recent], ended), self._show_runs)
 
     def choose_run(self) -> None:
         if folder := choose_folder(self, "Open a run's folder", self._last_folder()):

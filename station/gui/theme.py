@@ -20,6 +20,7 @@ class Theme:
     grid: str
     text: str
     muted: str
+    faint: str
     accent: str
     chosen: str
     good: str
@@ -41,12 +42,12 @@ class Theme:
 
 
 LIGHT = Theme(
-    *("light", "#eceff3", "#ffffff", "#f5f7f9", "#d2d8e0", "#e9edf1", "#18212c", "#5b6776"),
+    *("light", "#eceff3", "#ffffff", "#f5f7f9", "#d2d8e0", "#e9edf1", "#18212c", "#5b6776", "#98a2ae"),
     *("#1f6fd6", "#dceafc", "#187a48", "#9a5b00", "#c62b2b", "#ffffff"),
     series=("#1f6fd6", "#d98200", "#0f9488", "#8d52cc", "#6b8e12", "#c2529a", "#3aa3d4", "#7a6652"),
 )
 DARK = Theme(
-    *("dark", "#0e1217", "#171d25", "#202833", "#303a47", "#232b35", "#e4e9ef", "#97a3b2"),
+    *("dark", "#0e1217", "#171d25", "#202833", "#303a47", "#232b35", "#e4e9ef", "#97a3b2", "#616d7c"),
     *("#5aa2ff", "#1f3a5e", "#45c486", "#f0b03e", "#ff6b66", "#0e1217"),
     series=("#5aa2ff", "#f0a63e", "#35c9b8", "#b88cf2", "#a9cc4a", "#ec86c4", "#7fd6f5", "#c2a98f"),
 )
@@ -70,7 +71,7 @@ def apply_theme(application: QApplication, chosen: Theme) -> None:
         "panel": (role.Base, role.ToolTipBase),
         "raised": (role.AlternateBase,),
         "text": (role.Text, role.WindowText, role.ButtonText, role.ToolTipText, role.HighlightedText),
-        "muted": (role.PlaceholderText,),
+        "faint": (role.PlaceholderText,),
         "chosen": (role.Highlight,),
         "accent": (role.Link, role.Accent),
     }.items():

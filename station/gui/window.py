@@ -17,7 +17,7 @@ from .memory import Memory
 from .prepare.confirming import grid_of
 from .prepare.page import TOML_FILES, SetupPage
 from .theme import DARK, LIGHT, apply_theme, icon, theme
-from .watch.headline import listed
+from .watch.headline import is_rehearsal, listed
 from .watch.page import WatchPage
 from .widgets import Label, ShortLabel, button, column, framed, row, set_tone, shortcut, toggle
 
@@ -72,6 +72,7 @@ class Window(QMainWindow):
         if not self.restoreGeometry(memory.get_bytes("geometry")):
             self.resize(*SIZE)
         self._show_page(self.home)
+        self.home.look()
 
     @property
     def busy(self) -> bool:
@@ -122,30 +123,36 @@ class Window(QMainWindow):
             if page:
                 page.restyle()
 
-    def within_reach(self) -> dict[str, tuple[str, Path]]:
-        """What All off would switch off, by name: what the page is about, or else every run that is still open."""
-        page, run = self.pages.currentWidget(), self.watch.run if self.watch else None
-        watched = {run.info.name: ("--run", run.path)} if run and run.path.is_dir() else {}
-        if page is self.watch and run and run.progress.state not in ENDED_STATES:
-            return watched
-        closed = (*ENDED_STATES, "unreadable")
-        runs = [r for r in self.home.runs if r.state not in closed and not (run and r.path == run.path)]
-        reach = {f"{r.name} ({r.path.name})": ("--run", r.path) for r in runs}
-        if run and run.progress.state not in ENDED_STATES:
-            reach |= watched
-        if self.setup and (page is self.setup or not (reach or watched)):
-            bench = self.setup.drafts[1]
-            return {str(bench.get(("name",)) or bench.path.name): ("--bench", bench.path)}
-        return watched if page is self.watch and watched else reach or watched
+    def within_reach(self) -> dict[str, str]:
+        """What All off would switch off: each option for `wearout safe`, with the name of what it reaches.
+
+        That is the test on the screen, while it is open and no rehearsal. Whoever looks at anything else may mean any
+        of the runs that are open, so then it is all of them, and the bench of what is on the screen.
+        """
+        page, watch, setup = self.pages.currentWidget(), self.watch, self.setup
+        reach = {f"--run={run.path}": run.name for run in self.home.runs if run.is_open}
+        if watch and watch.run.path.is_dir():
+            run, option = watch.run, f"--run={watch.run.path}"
+            is_open, is_real = run.progress.state not in ENDED_STATES, not is_rehearsal(run.progress)
+            reach.pop(option, None)
+            if watch.problem and is_real:
+                # A journal that cannot be read does not say which bench it is.
+                option = f"--bench={run.path / 'bench.toml'}"
+            if is_open and is_real and page is watch:
+                return {option: run.info.name}
+            if is_open or (is_real and (page is watch or not reach)):
+                reach[option] = run.info.name
+        if setup and (page is setup or not reach):
+            bench = setup.drafts[1]
+            reach[f"--bench={bench.path}"] = str(bench.get(("name",)) or bench.path.name)
+        return reach
 
     def switch_all_off(self) -> None:
         reach = self.within_reach()
         if not reach and (bench := choose_file(self, "Which bench is to be switched off?", Path.cwd(), TOML_FILES)):
-            reach = {bench.name: ("--bench", bench)}
-        for name, (option, path) in reach.items():
-            self.commands.start(
-                "Switching everything off", ["safe", f"{option}={path}"], partial(self._made_safe, name)
-            )
+            reach = {f"--bench={bench}": bench.name}
+        for option, name in reach.items():
+            self.commands.start("Switching everything off", ["safe", option], partial(self._made_safe, name))
         # A start that is confirmed afterwards would undo it.
         for dialog in self.findChildren(QDialog):
             dialog.reject()
@@ -219,7 +226,9 @@ class Window(QMainWindow):
 
     def _show_standing(self) -> None:
         reach, activities, watch = self.within_reach(), self.commands.activities(), self.watch
-        self.reach.setText(f"Switches off: {listed(list(reach), 3)}" if reach else "Asks which bench to switch off")
+        self.reach.setText(
+            f"Switches off: {listed(list(reach.values()), 3)}" if reach else "Asks which bench to switch off"
+        )
         loaded = watch.run.loaded if watch else 1
         activities += ["Reading the record"] * (loaded < 1 or bool(watch and watch.traces.fetching))
         self.activity.setText(", ".join(dict.fromkeys(activities)) + "…" * bool(activities))

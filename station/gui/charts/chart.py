@@ -75,17 +75,34 @@ def draw_note(painter: QPainter, frame: Frame, near: QPointF, text: str) -> None
     painter.drawText(box.adjusted(7, 4, 0, 0), int(Qt.AlignmentFlag.AlignLeft), text)
 
 
+def draw_key(painter: QPainter, frame: Frame, series: dict[str, int]) -> None:
+    """Each name in the colour of its series, since a saved plot lacks the panels that say which is which."""
+    metrics = painter.fontMetrics()
+    for line, (name, number) in enumerate(reversed(series.items())):
+        area = QRectF(0, 0, metrics.horizontalAdvance(name) + 10, metrics.lineSpacing())
+        area.moveBottomRight(QPointF(frame.width - 2, frame.height - 4 - line * metrics.lineSpacing()))
+        painter.fillRect(area, theme().colour("panel", 0.85))
+        painter.setPen(pen(theme().of_series(number)))
+        painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), name)
+
+
 class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, pixels_for_label: int) -> None:
         super().__init__(side, maxTickLength=0)
-        self.mapping, self._pixels_for_label = Scale(), pixels_for_label
+        self.mapping, self.pixels_for_label = Scale(), pixels_for_label
         self._labels: dict[float, str] = {}
         self.setStyle(tickTextOffset=5, hideOverlappingLabels=side == "bottom" and 12)
         self.enableAutoSIPrefix(False)
 
     def ticks(self) -> Ticks:
         length = self.width() if self.orientation == "bottom" else self.height()
-        return self.mapping.ticks(self.range[0], self.range[1], max(3, int(length / self._pixels_for_label)))
+        most = max(2, int(length / self.pixels_for_label))
+        # One label alone gives no scale.
+        for room in (most, 2 * most, 4 * most):
+            ticks = self.mapping.ticks(self.range[0], self.range[1], room)
+            if sum(bool(label) for _, label in ticks) > 1:
+                break
+        return ticks
 
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         self._labels = {position: label for position, label in self.ticks() if label}

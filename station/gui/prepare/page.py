@@ -224,7 +224,9 @@ class SetupPage(QWidget):
         bench = self.drafts[1]
         if path[0] == "analysis":
             stresses = [kind.quantity for kind in KINDS]
-            return {("model",): stresses, ("use",): stresses, ("model", "*"): list(LAWS)}.get(path[1:], ())  # type: ignore[arg-type]
+            if path[1:] == ("model", "*"):
+                return list(LAWS)
+            return stresses if path[1:] in (("model",), ("use",), ("valid",)) else ()
         if path[0] == "instruments":
             return self._models if path[2:] == ("model",) else ()
         table = bench.get(("fixtures",)) if path[-1] == "fixture" else None

@@ -95,7 +95,7 @@ def shape_of(annotation: Any, *marks: Any) -> Shape:
         return replace(_either(members, tags[0] if tags else ""), optional=NoneType in arguments)
     if origin is Literal:
         return Shape("choice", choices=arguments)
-    if origin is dict or origin in (list, frozenset, set) or (origin is tuple and arguments[-1] is ...):
+    if origin is dict or origin in (list, frozenset, set) or (origin is tuple and _is_uniform(arguments)):
         item = shape_of(arguments[origin is dict])
         if item.kind == "section":
             return Shape("named" if origin is dict else "sections", item=item)
@@ -109,6 +109,10 @@ def shape_of(annotation: Any, *marks: Any) -> Shape:
     return Shape(kinds.get(annotation, "toml"))
 
 
+def _is_uniform(members: tuple[Any, ...]) -> bool:
+    return all(member is ... or member == members[0] for member in members)
+
+
 def _either(members: list[Shape], tag: str) -> Shape:
     kinds = {member.kind for member in members}
     if len(members) == 1:
@@ -118,8 +122,8 @@ def _either(members: list[Shape], tag: str) -> Shape:
         if tag:
             models = {str(v): m for m in models.values() for v in get_args(m.model_fields[tag].annotation)}
         return Shape("section", models=models, tag=tag)
-    if kinds <= {"text", "number", "choice"}:
-        # A number that does not parse is kept as text, so that kind covers the others.
+    if kinds <= {"text", "number", "choice"} or kinds == {"text", "number", "switch"}:
+        # A number is read as TOML, and kept as text if it does not parse, so that kind covers the others.
         kind: Kind = "number" if "number" in kinds else "text" if "text" in kinds else "choice"
         return Shape(kind, sum((m.units for m in members), ()), sum((m.choices for m in members), ()))
     return Shape("toml")
@@ -134,7 +138,7 @@ def as_text(shape: Shape, value: Any) -> str:
         return ", ".join(map(_quoted, texts)) or "[]"
     if shape.kind == "list" and isinstance(value, str):
         return _quoted(value)
-    if shape.kind == "toml" or isinstance(value, list | dict):
+    if shape.kind == "toml" or isinstance(value, list | dict) or (shape.kind == "number" and isinstance(value, bool)):
         return as_toml(value)
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 

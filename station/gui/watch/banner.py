@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QWidget
 from ...record.schema import ENDED_STATES
 from ..widgets import STRETCH, Label, ShortLabel, column, row
 from .follower import Snapshot
-from .headline import Headline, clock_time, show_span
+from .headline import Ending, Headline, clock_time, is_rehearsal, show_span
 
 _MOST_ALARMS = 3
 
@@ -32,18 +32,20 @@ class Banner(QWidget):
         self.state.setMinimumWidth(128)
         self.name, self.origin = ShortLabel(look="title"), ShortLabel(look="muted")
         self.stress, self.left, self.newest = Figure("8,888 min"), Figure("8,888 min"), Figure("888 min ago")
-        self.failed, self.on_test = Figure("888 of 888"), Figure("88888")
+        self.failed, self.on_test = Figure("888 of 888"), Figure("888888")
+        self.likely = Figure("8,888 min")
         self.bar = QProgressBar(maximum=1000, textVisible=False)
         self.alarms = [Label(look="strip", wrap=True) for _ in range(_MOST_ALARMS)]
         titles = column(row(self.name, self.simulated, STRETCH, gap=10), self.origin, gap=3)
-        figures = row(self.state, titles, self.failed, self.on_test, self.stress, self.left, self.newest, gap=18)
+        times = self.stress, self.likely, self.left, self.newest
+        figures = row(self.state, titles, self.failed, self.on_test, *times, gap=18)
         figures.setStretch(1, 1)
         card = QFrame()
         card.setProperty("look", "panel")
         card.setLayout(column(figures, self.bar, gap=7, margins=(10, 9, 12, 8)))
         self.setLayout(column(card, *self.alarms, gap=4))
 
-    def show_run(self, run: Snapshot, headline: Headline, problem: str = "") -> None:
+    def show_run(self, run: Snapshot, headline: Headline, ending: Ending | None, problem: str) -> None:
         """`problem` is why the run could not be read just now."""
         info, progress, counts = run.info, run.progress, headline.counts
         self.state.say(*(("UNKNOWN", "bad") if problem else (headline.state.upper(), headline.tone)))
@@ -58,7 +60,7 @@ class Banner(QWidget):
         if progress.state in ENDED_STATES:
             self.on_test.say("Survived", str(counts["survived"]))
             self.left.say("Readings", f"{sum(device.readings for device in run.devices):,}")
-            if "rehearsal" in progress.memory:
+            if is_rehearsal(progress):
                 self.newest.say("Virtual time", show_span(progress.time_s))
             else:
                 self.newest.say("Ended", f"{clock_time(info, progress.time_s):%d %b, %H:%M}")
@@ -69,6 +71,9 @@ class Banner(QWidget):
             ago = "–" if age is None else f"{show_span(age)} ago"
             self.newest.say("Newest reading", ago, "bad" * (headline.tone == "bad"))
         left = headline.left_s
+        self.likely.setVisible(ending is not None and left is not None)
+        if ending and left is not None:
+            self.likely.say("Left, likely", show_span(ending.left(left)[1]))
         self.bar.setVisible(left is not None)
         self.bar.setValue(round(1000 * headline.stress_s / max(headline.stress_s + (left or 0), 1e-9)))
         alarms = [("bad", f"What is shown is out of date. {problem}")] if problem else headline.alarms

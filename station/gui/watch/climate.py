@@ -12,8 +12,8 @@ from ..theme import theme
 from .follower import CLIMATE_COLUMNS, Snapshot, with_detail
 from .readings import AXES, ReadingsChart
 
-_KINDS = {"temperature": ("Chamber", "degC", 2.0), "humidity": ("Humidity", "fraction", 0.02)}
-"""The title, the unit, and the least that the axis spans, so that noise does not look like trouble."""
+_KINDS = {"temperature": ("degC", 2.0), "humidity": ("fraction", 0.02)}
+"""The unit, and the least that the axis spans, so that noise does not look like trouble."""
 
 
 class ClimateChart(Chart):
@@ -26,10 +26,10 @@ class ClimateChart(Chart):
         self._colours: dict[str, int] = {}
         self.box.setMouseEnabled(y=False)
         self.box.sigXRangeChanged.connect(self._fit_height)
-        self.setMinimumHeight(70)
+        self.setMinimumHeight(50)
 
     def show_run(self, run: Snapshot) -> None:
-        choice, (title, unit, _) = self._readings.choice, _KINDS[self._quantity]
+        choice, unit = self._readings.choice, _KINDS[self._quantity][0]
         self.traces = {}
         for number, cell in enumerate(run.info.cells):
             if cell.name in choice.cells and cell.chamber in run.info.chambers and cell.chamber not in self.traces:
@@ -42,7 +42,9 @@ class ClimateChart(Chart):
                         self._on_axis(run, cell.chamber, asked),
                     )
                     self._colours[cell.chamber] = number
-        self.set_axes(self._readings.x_axis.mapping, Scale(unit), AXES[choice.axis], title)
+        self.set_axes(
+            self._readings.x_axis.mapping, Scale(unit), AXES[choice.axis], "RH" * (self._quantity == "humidity")
+        )
         self._fit_height()
 
     def elapsed_span(self, run: Snapshot) -> Span:
@@ -82,7 +84,7 @@ class ClimateChart(Chart):
 
     def newest(self, run: Snapshot) -> dict[str, str]:
         """What each chamber last read, beside its setpoint."""
-        texts, unit = {}, _KINDS[self._quantity][1]
+        texts, unit = {}, _KINDS[self._quantity][0]
         for name in self.traces:
             first = run.info.chambers.index(name) * len(CLIMATE_COLUMNS) + CLIMATE_COLUMNS.index(self._quantity)
             values = [show(points[-1, VALUE], unit) for points in run.climate.points[first : first + 2] if len(points)]
@@ -109,7 +111,7 @@ class ClimateChart(Chart):
         axis, span = self._readings.choice.axis, self.frame().x_values
         visible = [within(points, axis, *span)[:, VALUE] for pair in self.traces.values() for points in pair]
         if len(values := np.concatenate([[], *visible])):
-            lacking = max(0.0, _KINDS[self._quantity][2] - float(np.ptp(values))) / 2
+            lacking = max(0.0, _KINDS[self._quantity][1] - float(np.ptp(values))) / 2
             self.box.setYRange(*padded(values.min() - lacking, values.max() + lacking, 0.15), padding=0)
         self.redraw()
 

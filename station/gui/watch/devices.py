@@ -29,13 +29,24 @@ from .selection import Selection
 Index = QModelIndex | QPersistentModelIndex
 HEADINGS = ("Device", "State", "Life", "Reading", "Cell", "Socket", "Serial number", "Finding", "Remark")
 NAME, STATE, LIFE, READING, CELL, SOCKET, SERIAL_NUMBER, FINDING, REMARK = range(len(HEADINGS))
-_WIDEST = ("Device", "unwatched___", "888.8 – 888.8 h", "888.8 mΩ", "Cell", "Socket", "Serial number", "Finding__")
+_WIDEST = ("Device", "unwatched__", "888.8 – 888.8 h", "888.8 mΩ", "Cell", "Socket", "Serial number", "Finding" * 3)
+_RESULTS = {
+    "breakdown_voltage_v": "breakdown at {:.4g} V",
+    "charge_c": "charge {:.3g} C",
+    "line_temperature_c": "line at {:.1f} °C",
+    "self_heating_k": "self-heating {:.1f} K",
+}
 _ROOT = QModelIndex()
 
 
 def _naturally(text: str) -> list[Any]:
     """D2 comes before D10."""
     return [int(part) if odd % 2 else part for odd, part in enumerate(re.split(r"([0-9]{1,18})", text.casefold()))]
+
+
+def _describe_result(result: tuple[str, float]) -> str:
+    key, value = result
+    return _RESULTS[key].format(value) if key in _RESULTS and math.isfinite(value) else ""
 
 
 class DeviceModel(QAbstractTableModel):
@@ -89,7 +100,8 @@ class DeviceModel(QAbstractTableModel):
         if column == FINDING:
             return self._findings.get(device.name, "")
         if column == REMARK:
-            return device.warning or (device.reason if device.state != "failed" else "") or ""
+            reason = device.warning or (device.reason if device.state != "failed" else "")
+            return "; ".join(filter(None, (reason, *map(_describe_result, device.results.items()))))
         texts = {NAME: device.name, CELL: device.cell, SOCKET: device.socket, SERIAL_NUMBER: device.serial_number}
         return texts[column] or ""
 
@@ -141,7 +153,7 @@ class DevicePanel(Panel):
             for column, widest in enumerate(_WIDEST):
                 longest = max((self.model.text(device, column) for device in run.devices), key=len)
                 width = max(map(metrics.horizontalAdvance, (widest, longest)))
-                self.view.setColumnWidth(column, min(width + 19, 220))
+                self.view.setColumnWidth(column, min(width + 17, 220))
             self.view.setColumnWidth(REMARK, 360)
             self.view.setColumnHidden(SERIAL_NUMBER, not any(device.serial_number for device in run.devices))
         self.view.setColumnHidden(FINDING, not findings)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from ...record.schema import ENDED_STATES, LIVE_STATES, CellRecord, DeviceRecord, Event, Progress, RunInfo
 from ..charts.envelope import TIME
@@ -31,6 +32,18 @@ class Headline:
     """Each with its tone, the worst first."""
 
 
+class Ending(NamedTuple):
+    """How much sooner than planned the fit expects the run to end, which stays true while the run goes on."""
+
+    at_most_s: float
+    likely_s: float
+    at_least_s: float
+
+    def left(self, planned_s: float) -> list[float]:
+        """The earliest, the likely and the latest end, in stress time from now."""
+        return [max(0.0, planned_s - sooner) for sooner in self]
+
+
 class Pulse:
     """How long ago the runner last wrote. Once it has been seen to, the wall clock no longer matters."""
 
@@ -47,6 +60,10 @@ class Pulse:
         watched = now - self._seen_at
         is_sure = watched > _SURE_AFTER or progress.state not in LIVE_STATES
         return watched + self._before_that * is_sure
+
+
+def is_rehearsal(progress: Progress) -> bool:
+    return "rehearsal" in progress.memory
 
 
 def is_on_test(device: DeviceRecord) -> bool:
@@ -67,7 +84,7 @@ def time_left(info: RunInfo, progress: Progress, devices: Sequence[DeviceRecord]
 def headline_of(run: Snapshot, silence: float) -> Headline:
     progress, state = run.progress, run.progress.state
     # A rehearsal's time stands still while it is paused.
-    stands_still = "rehearsal" in progress.memory and state == "paused"
+    stands_still = is_rehearsal(progress) and state == "paused"
     is_hung = state in LIVE_STATES and silence > SILENT_FOR and not stands_still and not progress.reason
     newest = max((points[-1, TIME] for points in run.readings.points if len(points)), default=None)
     is_known = newest is not None and run.loaded == 1 and state not in ENDED_STATES
@@ -93,6 +110,7 @@ def _alarms(run: Snapshot, hung_for: float | None) -> list[tuple[str, str]]:
         alarms.append(("bad", f"The run tripped: {progress.reason}."))
     if progress.state not in LIVE_STATES:
         unsafe = " ".join(progress.memory.get("unsafe", ()))
+        alarms += [("warning", warning) for warning in progress.memory.get("left_hot", ())]
         return [("bad", f"NOT SAFE: {unsafe} Switch it off by hand.")] * bool(unsafe) + alarms
     if progress.reason:
         alarms.append(("", f"{progress.reason[:1].upper()}{progress.reason[1:]}."))
@@ -119,7 +137,7 @@ def counted(number: int, noun: str) -> str:
 
 def news_in(events: Sequence[Event]) -> str:
     counts = {
-        "failure": sum(event.kind == "failed" for event in events),
+        "failure": len({event.subject for event in events if event.kind == "failed"}),
         "error": sum(event.severity == "error" for event in events),
         "warning": sum(event.severity == "warning" for event in events),
     }
@@ -145,7 +163,8 @@ def describe_stress(cell: CellRecord) -> str:
         top = cell.stresses["temperature_max_c"]
         return f"{top - cell.stresses['temperature_swing_k']:g} to {top:g} °C"
     levels = [show(level, _STRESS_UNITS.get(name.rpartition("_")[2], "")) for name, level in cell.stresses.items()]
-    return ", ".join([*(f"changing {name.rpartition('_')[0]}" for name in cell.changing), *levels])
+    changing = " and ".join(name.rpartition("_")[0] for name in cell.changing)
+    return ", ".join([f"changing {changing}"] * bool(changing) + levels)
 
 
 def describe_life(device: DeviceRecord, cell: CellRecord) -> str:
@@ -158,6 +177,8 @@ def describe_life(device: DeviceRecord, cell: CellRecord) -> str:
     if upper is None:
         return f"> {first}{suffix}"
     last = show(upper, unit)
+    if last == first:
+        return f"{last}{suffix}"
     number, _, symbol = first.partition(" ")
     return f"{number if last.endswith(f' {symbol}') else first} – {last}{suffix}"
 

@@ -13,11 +13,12 @@ from ...findings import findings_file
 from ...record.schema import ENDED_STATES
 from ...results import HOUR
 from ..background import Lane
-from ..charts.chart import Chart, Frame, Span, draw_note, padded, pen, polyline
+from ..charts.chart import Chart, Frame, Span, draw_key, draw_note, padded, pen, polyline
 from ..charts.scales import Paper, Scale, show
 from ..theme import theme
 from ..widgets import Label, Panel, ShortLabel, framed, grid
 from .follower import Snapshot
+from .headline import show_span
 from .lifefit import CellFit, LifeFits, fit_lives
 from .traces import tool_list
 
@@ -33,11 +34,16 @@ _OUTLINES = (
 _GLYPHS = "●■▲◆"
 
 
+def _marked(fit: CellFit) -> str:
+    return f"{_GLYPHS[fit.number % len(_GLYPHS)]} {fit.cell.name}"
+
+
 class LifeChart(Chart):
     def __init__(self) -> None:
         super().__init__("Probability plot")
         self.cells: list[CellFit] = []
         self._factor = 1.0
+        self.x_axis.pixels_for_label = 56
         self.y_axis.setWidth(self.fontMetrics().horizontalAdvance("100 ppm") + 16)
 
     def show_fits(self, cells: list[CellFit], distribution: str, has_ended: bool) -> None:
@@ -81,10 +87,7 @@ class LifeChart(Chart):
             for across, down in zip(x.tolist(), y.tolist(), strict=True):
                 painter.drawPolygon(outline.translated(across, down))
         if self.exporting:
-            for place, fit in enumerate(self.cells, 1):
-                painter.setPen(pen(theme().of_series(fit.number)))
-                name = f"{_GLYPHS[fit.number % len(_GLYPHS)]} {fit.cell.name}"
-                painter.drawText(QPointF(8, place * painter.fontMetrics().lineSpacing()), name)
+            draw_key(painter, frame, {_marked(fit): fit.number for fit in self.cells})
         if self.pointer is not None:
             life, fraction = frame.values_at(self.pointer)
             draw_note(painter, frame, self.pointer, f"{show_fraction(fraction, 3)} by {show(life, frame.x_scale.unit)}")
@@ -102,9 +105,9 @@ class LifePanel(Panel):
         for name in ("weibull", "lognormal", "exponential"):
             self.distribution.addItem(name.capitalize(), name)
         self.distribution.blockSignals(False)
-        self.field = Label(look="strong", wrap=True)
-        self.field.setContentsMargins(7, 0, 7, 3)
-        self.field.hide()
+        self.field, self.field_bounds = Label(look="strong", wrap=True), Label(look="help", wrap=True)
+        self.doubts, self.forecast = ShortLabel(look="help"), Label(look="help", wrap=True)
+        self._remarks = self.field, self.field_bounds, self.doubts, self.forecast
         self.rows: list[list[Label]] = []
         self._grid, self._scroll = grid(10, 2), QScrollArea(widgetResizable=True)
         self._grid.setContentsMargins(7, 2, 7, 2)
@@ -116,7 +119,10 @@ class LifePanel(Panel):
         self.head.addWidget(self.distribution)
         self.body.addWidget(self.chart, 1)
         self.body.addWidget(self._scroll)
-        self.body.addWidget(self.field)
+        for remark in self._remarks:
+            remark.setContentsMargins(7, 0, 7, 1)
+            remark.hide()
+            self.body.addWidget(remark)
         self.chart.set_message("Fitting…")
         self._lane = Lane(self, self._refused)
         self._run: Snapshot | None = None
@@ -134,7 +140,8 @@ class LifePanel(Panel):
             findings = findings_file(run.path).stat().st_mtime_ns
         except OSError:
             findings = 0
-        verdicts = [(d.state, d.upper_s, d.reason) for d in run.devices], run.progress.state, findings, self._wanted
+        standing = run.progress.state, run.progress.extension_s
+        verdicts = [(d.state, d.upper_s, d.reason) for d in run.devices], standing, findings, self._wanted
         ages, now = [device.lower_s for device in run.devices], time.monotonic()
         is_due = now - self._fitted[2] > _REFIT_EVERY or run.progress.state in ENDED_STATES
         if verdicts != self._fitted[0] or (ages != self._fitted[1] and is_due):
@@ -149,8 +156,18 @@ class LifePanel(Panel):
             return
         shown = [fit for fit in fits.cells if fit.cell.name in self._cells]
         self.chart.show_fits(shown, fits.distribution, self._run.progress.state in ENDED_STATES)
-        self.field.say_or_hide(fits.field)
+        life, _, bounds = fits.field.partition("\n")
+        self.field.say_or_hide(life, "warning" * bool(fits.doubts))
+        self.field_bounds.say_or_hide(bounds)
+        self.doubts.say_or_hide(" ".join(fits.doubts), "warning")
         self._show_table(fits, shown)
+
+    def show_time_left(self, planned_s: float | None) -> None:
+        if self.fits and self.fits.ending and planned_s is not None:
+            earliest, likely, latest = map(show_span, self.fits.ending.left(planned_s))
+            self.forecast.say_or_hide(f"Likely to end after another {likely} ({earliest} to {latest})")
+        else:
+            self.forecast.hide()
 
     def shut(self) -> None:
         self._lane.close()
@@ -173,14 +190,15 @@ class LifePanel(Panel):
         self.fits = None
         self.chart.set_message(problem)
         self._scroll.setFixedHeight(0)
-        self.field.hide()
+        for remark in self._remarks:
+            remark.hide()
 
     def _show_table(self, fits: LifeFits, shown: list[CellFit]) -> None:
         shape, scale = symbols_of(fits.distribution)
         table = [["Cell", "Failed", scale, f"{shape + '  ' if shape else ''}({show_fraction(fits.confidence)} bounds)"]]
         for fit in shown:
-            name = f"{_GLYPHS[fit.number % len(_GLYPHS)]} {fit.cell.name[:14]}"
-            table.append([name, f"{fit.failures} of {fit.units}", fit.scale or "–", fit.shape or fit.remark])
+            failed = f"{fit.failures} of {fit.units}"
+            table.append([_marked(fit)[:16], failed, fit.scale or "–", fit.shape or fit.remark])
         while len(self.rows) < len(table):
             look = "" if self.rows else "caption"
             self.rows.append([Label(look=look), Label(look=look), Label(look=look), ShortLabel(look=look)])

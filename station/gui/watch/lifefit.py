@@ -7,16 +7,18 @@ from typing import Any
 from ....analysis.empirical import Positions, plotting_positions
 from ....analysis.fitting import Fit
 from ....analysis.paper import Band, band, fractions_between
-from ....analysis.showing import show_bounds, show_fraction, show_time, symbols_of
+from ....analysis.showing import show_bounds, show_fraction, show_sides, show_time, symbols_of
+from ....analysis.stresses import describe_levels
 from ....config.errors import InputError
 from ...findings import Finding, read_findings
 from ...outlook import outlook
 from ...record.run import Run, open_run
 from ...record.schema import CellRecord, DeviceRecord, Event, Progress, Rows
-from ...results import lives_of, question_of
+from ...results import lives_of, plan_of
 from .follower import Snapshot
+from .headline import Ending
 
-LEAST_FAILURES = 2
+_LEAST_FAILURES = 2
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class LifeFits:
     cells: list[CellFit]
     field: str
     """The life at use conditions, where the plan asks for one and the lives give it."""
+    doubts: list[str]
+    """What speaks against that life."""
+    ending: Ending | None
     findings: dict[str, Finding]
 
 
@@ -72,11 +77,16 @@ class _AsShown(Run):
 def fit_lives(snapshot: Snapshot, distribution: str | None) -> LifeFits:
     """Without a distribution, the plan's."""
     with _AsShown(open_run(snapshot.path), snapshot) as run:
-        question = question_of(run, lives_of([run], ()))[0]
-        distribution = distribution or question.distribution
-        cells = [_fit_cell(run, n, distribution, question.confidence) for n in range(len(run.info.cells))]
-        field = (outlook(run) or {}).get("field") if question.model else None
-        return LifeFits(distribution, question.confidence, cells, _describe(field), read_findings(run.path))
+        asked, findings, ahead = plan_of(run).analysis, read_findings(run.path), outlook(run) or {}
+        distribution = distribution or asked.distribution
+        cells = [_fit_cell(run, n, distribution, asked.confidence) for n in range(len(run.info.cells))]
+    field, end = ahead.get("field"), ahead.get("end")
+    words = _describe(field, show_sides(asked.confidence, asked.sides)) if field and field["use"] else ""
+    ending = None
+    if end and end["expected_s"] < end["planned_s"]:
+        ending = Ending(*(end["planned_s"] - end[key] for key in ("earliest_s", "expected_s", "latest_s")))
+    doubts = field["warnings"] if field and words else []
+    return LifeFits(distribution, asked.confidence, cells, words, doubts, ending, findings)
 
 
 def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> CellFit:
@@ -84,9 +94,9 @@ def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> Ce
     lives = lives_of([run], [cell.name])
     result = CellFit(cell, number, round(lives.failures), round(lives.units), plotting_positions(lives))
     if cell.changing:
-        return replace(result, remark="its stress changes, so time alone has no fit")
-    if lives.failures < LEAST_FAILURES:
-        return replace(result, remark=f"a fit needs {LEAST_FAILURES} failures")
+        return replace(result, remark="changing stress")
+    if lives.failures < _LEAST_FAILURES:
+        return replace(result, remark=f"a fit needs {_LEAST_FAILURES} failures")
     try:
         fit = Fit(lives, distribution)
         fractions = fractions_between(min(0.01, 0.3 / lives.units), 0.995)
@@ -98,11 +108,12 @@ def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> Ce
     return replace(result, band=line, shape=shape if symbols_of(distribution)[0] else "", scale=scale)
 
 
-def _describe(field: dict[str, Any] | None) -> str:
-    if not field or not field["use"] or field["time"] is None:
+def _describe(field: dict[str, Any], sides: str) -> str:
+    if field["time"] is None:
         return ""
     unit, where = field["time_unit"], ", ".join(map(str, field["use"].values()))
+    where += f" and the test's {describe_levels(field['still_at'])}" if field["still_at"] else ""
     low, high = field["lr"]
     bounds = show_bounds((low or 0, float("inf") if high is None else high), unit)
     life = f"{show_fraction(field['fraction'])} fail by {show_time(field['time'], unit)}"
-    return f"At {where}: {life}\n({bounds}; {field['distribution'].capitalize()})"
+    return f"At {where}: {life}\n{bounds} ({sides}, {field['distribution'].capitalize()})"

@@ -46,8 +46,8 @@ def draw_mark(painter: QPainter, condition: str, centre: QPointF, radius: float,
 
 
 @cache
-def tile(condition: str, colours: Theme, size: int, ratio: float) -> QPixmap:
-    """A socket. Only a failed device's is solid."""
+def tile(condition: str, colours: Theme, size: int, ratio: float, is_named: bool = False) -> QPixmap:
+    """A socket. Only a failed device's is solid. One that `is_named` leaves its lower half free."""
     pixmap = QPixmap(round(size * ratio), round(size * ratio))
     pixmap.setDevicePixelRatio(ratio)
     pixmap.fill(Qt.GlobalColor.transparent)
@@ -58,7 +58,8 @@ def tile(condition: str, colours: Theme, size: int, ratio: float) -> QPixmap:
         painter.setBrush(colours.colour(role, 1 if is_solid else 0.17))
         painter.drawRoundedRect(QRectF(0, 0, size, size), size / 6, size / 6)
         colour = colours.colour("on_colour" if is_solid else role)
-        draw_mark(painter, condition, QPointF(size / 2, size / 2), min(size * 0.24, 6), colour)
+        height, radius = (0.3, size * 0.13) if is_named else (0.5, min(size * 0.24, 6))
+        draw_mark(painter, condition, QPointF(size / 2, size * height), radius, colour)
     return pixmap
 
 

@@ -1,5 +1,6 @@
 """The page that shows one run, and keeps up with it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -33,6 +34,12 @@ POLL_EVERY, POLL_ENDED_EVERY = 0.5, 3.0
 _WHILE_OPEN = ("pause", "resume", "stop", "extend", "take-off")
 
 
+def _share_of_map(run: Snapshot) -> int:
+    """Of 560. A few devices leave the room to the table."""
+    rows = sum(-(-count // 8) for count in Counter(device.cell for device in run.devices).values())
+    return min(58 + 22 * len(run.info.cells) + 44 * rows, 300)
+
+
 class WatchPage(QWidget):
     refreshed = Signal()
     said = Signal(str)
@@ -54,7 +61,9 @@ class WatchPage(QWidget):
             self.buttons[f"save {name}"] = icon_button("save", partial(self._save_plot, name, charts), "Save this plot")
         self._panels = (self.sockets, self.devices, self.traces, self.life, self.events)
         self._enlarged: Panel | None = None
-        self._seen, self._pulse, self._problem = memory.seen(self.run), Pulse(), ""
+        self.problem = ""
+        """Why the record could not be read the last time."""
+        self._seen, self._pulse = memory.seen(self.run), Pulse()
         self._lane = Lane(self, self._unreadable)
         self._timer = QTimer(self, singleShot=True)
         self._lay_out()
@@ -68,7 +77,7 @@ class WatchPage(QWidget):
 
     @property
     def is_loading(self) -> bool:
-        return self.run.loaded < 1 and not self._problem
+        return self.run.loaded < 1 and not self.problem
 
     def poll(self) -> None:
         self._timer.stop()
@@ -76,7 +85,7 @@ class WatchPage(QWidget):
 
     def show_run(self) -> None:
         run, shown = self.run, self.trial.applied_to(self.run)
-        self.banner.show_run(run, headline_of(run, self._pulse.silence(run.info, run.progress)), self._problem)
+        self._show_banner()
         self.sockets.show_run(shown)
         self._show_devices()
         self.events.show_run(run, self._seen)
@@ -122,12 +131,14 @@ class WatchPage(QWidget):
         for keys, tool in {"X": traces.log_x, "Y": traces.log_y, "D": traces.relative, "A": traces.whole}.items():
             shortcut(self, "", keys, tool.click)
         shortcut(self, "", "Esc", self._step_back)
-        left = splitter("devices", True, {self.sockets: 250, self.devices: 310})
+        left = splitter(
+            "devices", True, {self.sockets: _share_of_map(self.run), self.devices: 560 - _share_of_map(self.run)}
+        )
         plots = splitter("plots", False, {self.traces: 590, self.life: 360})
-        right = splitter("events", True, {plots: 425, self.events: 135})
+        right = splitter("events", True, {plots: 435, self.events: 125})
         ours = [self.buttons[name] for name in (*_WHILE_OPEN, "note", "finding", "try")]
         tools = row(*ours, STRETCH, self.buttons["export"], self.buttons["report"])
-        panes = splitter("watch", False, {left: 385, right: 960})
+        panes = splitter("watch", False, {left: 400, right: 945})
         self.setLayout(column(self.banner, tools, panes, self.trial, gap=7, margins=(8, 8, 8, 0)))
 
     def _connect(self) -> None:
@@ -136,6 +147,7 @@ class WatchPage(QWidget):
         self.traces.chart.criterion_moved.connect(self._attempt)
         self.traces.cells.currentIndexChanged.connect(self._show_life)
         self.life.fitted.connect(self._show_devices)
+        self.life.fitted.connect(self._show_banner)
         self.run_actions.done.connect(self._after_action)
         self.sockets.map.menu_wanted.connect(self._device_menu)
         table = self.devices.view
@@ -148,7 +160,7 @@ class WatchPage(QWidget):
         return result
 
     def _take(self, run: Snapshot) -> None:
-        old, self.run, was_unreadable, self._problem = self.run, run, bool(self._problem), ""
+        old, self.run, was_unreadable, self.problem = self.run, run, bool(self.problem), ""
         has_ended = run.progress.state in ENDED_STATES
         is_same = (
             old is not run and old.loaded == 1 and (old.progress, len(old.events)) == (run.progress, len(run.events))
@@ -160,9 +172,14 @@ class WatchPage(QWidget):
         self._timer.start(0 if run.loaded < 1 else int(1000 * (POLL_ENDED_EVERY if has_ended else POLL_EVERY)))
 
     def _unreadable(self, problem: str) -> None:
-        self._problem = problem
+        self.problem = problem
         self.show_run()
         self._timer.start(int(1000 * POLL_ENDED_EVERY))
+
+    def _show_banner(self) -> None:
+        headline = headline_of(self.run, self._pulse.silence(self.run.info, self.run.progress))
+        self.banner.show_run(self.run, headline, self.life.fits and self.life.fits.ending, self.problem)
+        self.life.show_time_left(headline.left_s)
 
     def _show_devices(self) -> None:
         findings = self.life.fits.findings if self.life.fits else {}

@@ -10,7 +10,7 @@ from PySide6.QtGui import QPainter
 
 from ...detect import unit_of
 from ...record.schema import ENDED_STATES, CellRecord
-from ..charts.chart import Chart, Frame, Span, draw_note, padded, pen
+from ..charts.chart import Chart, Frame, Span, draw_key, draw_note, padded, pen
 from ..charts.curves import CurveLayer, Curves, nearest
 from ..charts.envelope import CYCLES, STRESS_TIME, TIME, VALUE, Array, Points
 from ..charts.scales import Scale, show
@@ -124,6 +124,8 @@ class ReadingsChart(Chart):
             self._layers[1].paint(painter, frame, curves, directly=self.exporting)
         self._draw_criteria(painter, frame)
         self._draw_failures(painter, frame, self.run, chosen)
+        if self.exporting and len(self._cells) > 1:
+            draw_key(painter, frame, {cell.name: self.run.info.cells.index(cell) for cell in self._cells})
         if self.pointer is not None:
             self._draw_cursor(painter, frame, self.pointer, everything)
 
@@ -132,21 +134,23 @@ class ReadingsChart(Chart):
         assert self.run
         devices = self.run.devices
         oldest = {devices[p].cell: p for p in sorted(self.points, key=lambda position: devices[position].stress_s)}
-        shaded = np.zeros(int(frame.width) + 2, int)
-        for position in oldest.values():
+        shaded = np.zeros((len(oldest), int(frame.width) + 2), int)
+        for marks, position in zip(shaded, oldest.values(), strict=True):
             edges = frame.x(pauses_of(self.points[position], devices[position], self.run.progress, self.choice.axis))
             edges = edges[(edges[:, 1] > 1) & (edges[:, 0] < frame.width)]
             if self.run.cell_of(devices[position]).has_readout:
                 edges = edges[edges[:, 1] - edges[:, 0] >= 1]
             pixels = np.clip(edges, 0, int(frame.width)).astype(int)
-            np.add.at(shaded, pixels[:, 0], 1)
-            np.add.at(shaded, pixels[:, 1] + 1, -1)
-        for left, right in np.flatnonzero(np.diff(shaded.cumsum() > 0, prepend=False)).reshape(-1, 2).tolist():
+            np.add.at(marks, pixels[:, 0], 1)
+            np.add.at(marks, pixels[:, 1] + 1, -1)
+        is_paused = shaded.cumsum(axis=1) > 0
+        for left, right in np.flatnonzero(np.diff(is_paused.any(axis=0), prepend=False)).reshape(-1, 2).tolist():
             area = QRectF(left, 0, right - left, frame.height)
             painter.fillRect(area, theme().colour("warning", 0.15 if right - left > 2 else 0.45))
-            if right - left > painter.fontMetrics().horizontalAdvance("no stress") + 8 and frame.height > 150:
+            text = "no stress" if is_paused[:, left:right].mean() > 0.95 else "not all stressed"
+            if right - left > painter.fontMetrics().horizontalAdvance(text) + 8 and frame.height > 150:
                 painter.setPen(pen("warning"))
-                painter.drawText(area.adjusted(5, 3, 0, 0), "no stress")
+                painter.drawText(area.adjusted(5, 3, 0, 0), text)
 
     def read_out(self, pixel: QPointF) -> str:
         """What the cursor says at a pixel."""
@@ -253,8 +257,9 @@ class ReadingsChart(Chart):
                 text += "  (drag)"
             y, metrics = float(frame.y(criterion.level)), painter.fontMetrics()
             area = QRectF(6, y - metrics.height() - 3, metrics.horizontalAdvance(text) + 8, metrics.height() + 1)
-            area.translate(0, area.height() + 5 if -2 < y < area.height() + 2 else 0)
-            painter.fillRect(area, theme().colour("panel", 0.6))
+            # On the healthy side, clear of the failures' marks.
+            area.translate(0, -3 if criterion.kind == "below" else area.height() + 7)
+            painter.fillRect(area, theme().colour("panel", 0.85))
             painter.setPen(pen("bad"))
             painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), text)
             if criterion.kind == "change" and not self.choice.log_y:

@@ -49,7 +49,7 @@ class SocketMap(QWidget):
         """With the largest tiles that fit."""
         line = self.fontMetrics().height() + 4
         for columns in _COLUMNS:
-            pitch = min(38, max(9, (self.width() - 2 * _MARGIN + _GAP) // columns))
+            pitch = min(46, max(9, (self.width() - 2 * _MARGIN + _GAP) // columns))
             self.tiles, self._headings, top = {}, [], 0
             for members in self._members.values():
                 self._headings.append(QRect(_MARGIN, top, self.width() - 2 * _MARGIN, line))
@@ -71,10 +71,7 @@ class SocketMap(QWidget):
             painter.fillRect(self.rect(), theme().colour("panel"))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             self._paint_headings(painter)
-            for device, place in self.tiles.items():
-                if place.intersects(event.rect()):
-                    picture = tile(self._conditions[device], theme(), place.width(), self.devicePixelRatioF())
-                    painter.drawPixmap(place.topLeft(), picture)
+            self._paint_tiles(painter, event.rect())
             painter.setPen(pen("text", 2))
             painter.setBrush(Qt.BrushStyle.NoBrush)
             for device in self._selection.devices:
@@ -104,6 +101,24 @@ class SocketMap(QWidget):
     def _device_at(self, point: QPoint) -> int | None:
         return next((device for device, place in self.tiles.items() if place.contains(point)), None)
 
+    def _paint_tiles(self, painter: QPainter, area: QRect) -> None:
+        """With the devices' names, if every one of them fits."""
+        names = [device.name for device in self._run.devices] if self._run else []
+        size, font = next((place.width() for place in self.tiles.values()), 0), self.font()
+        font.setPointSizeF(font.pointSizeF() * 0.82)
+        painter.setFont(font)
+        metrics = painter.fontMetrics()
+        is_named = size >= 2.2 * metrics.height() and all(metrics.horizontalAdvance(n) <= size - 3 for n in names)
+        for device, place in self.tiles.items():
+            if place.intersects(area):
+                condition = self._conditions[device]
+                painter.drawPixmap(place.topLeft(), tile(condition, theme(), size, self.devicePixelRatioF(), is_named))
+                if is_named:
+                    painter.setPen(pen("on_colour" if condition == "failed" else "text"))
+                    painter.drawText(
+                        place.adjusted(0, size // 2 - 2, 0, 0), Qt.AlignmentFlag.AlignCenter, names[device]
+                    )
+
     def _paint_headings(self, painter: QPainter) -> None:
         metrics, middle = self.fontMetrics(), Qt.AlignmentFlag.AlignVCenter
         cells = self._run.info.cells if self._run else []
@@ -113,7 +128,9 @@ class SocketMap(QWidget):
             painter.setPen(pen(theme().of_series(number), 3))
             painter.drawLine(place.left(), place.center().y() + 1, place.left() + 12, place.center().y() + 1)
             room = place.adjusted(18, 0, -metrics.horizontalAdvance(tally) - 8, 0)
-            for role, text in (("text", cell.name), ("muted", describe_stress(cell))):
+            stress = describe_stress(cell)
+            is_in_name = stress.replace(" ", "") == cell.name.replace(" ", "")
+            for role, text in (("text", cell.name), ("muted", stress * (not is_in_name))):
                 shown = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room.width())
                 painter.setPen(pen(role))
                 painter.drawText(room, int(middle), shown)
@@ -146,5 +163,5 @@ class SocketPanel(Panel):
                 label.setVisible(condition in counts)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.map.room = self._scroll.height()
+        self.map.room = self._scroll.height() + 4
         self.map.arrange()

@@ -45,14 +45,14 @@ class TracePanel(Panel):
         self.relative = toggle("Δ %", self._chosen, "The change from each device's first settled reading (D)")
         self.whole = icon_button("whole", self.chart.show_all, "Show everything, and keep up with the run (A)")
         self.chambers = ShortLabel(look="help")
-        self.chambers.setContentsMargins(self.chart.y_axis.width() + 2, 0, 0, 0)
+        self.chambers.setContentsMargins(int(self.chart.y_axis.maximumWidth()) + 2, 0, 0, 0)
         self.head.addStretch(1)
         for tool in (self.cells, self.axis, self.log_x, self.log_y, self.relative, self.whole):
             self.head.addWidget(tool)
-        self.body.addWidget(self.chart, 10)
+        self.body.addWidget(self.chart, 19)
         self.body.addWidget(self.chambers)
         for climate in self.climates:
-            self.body.addWidget(climate, 3)
+            self.body.addWidget(climate)
             climate.hide()
             climate.box.sigRangeChangedManually.connect(partial(self._moved_from, climate.box))
         self.chart.box.sigXRangeChanged.connect(self._moved)
@@ -108,7 +108,8 @@ class TracePanel(Panel):
         if is_new:
             self.relative.setChecked(all("change" in cell.criteria for cell in cells))
             self.log_x.setChecked(max(c.duration_s for c in cells) > 5 * min(c.duration_s for c in cells))
-            self.log_y.setChecked(cells[0].quantity == "leakage" and not self.relative.isChecked())
+            spans_decades = cells[0].quantity == "leakage" or "below" in cells[0].criteria
+            self.log_y.setChecked(spans_decades and not self.relative.isChecked())
         if len(axes) != self.axis.count():
             self.axis.blockSignals(True)
             self.axis.clear()
@@ -129,7 +130,7 @@ class TracePanel(Panel):
             for name, text in climate.newest(run).items():
                 newest.setdefault(name, []).append(text)
         if run.progress.state in ENDED_STATES:
-            self.chambers.say_or_hide(", ".join(newest) + "; the setpoint is dashed" * bool(newest))
+            self.chambers.say_or_hide(f"Climate in {', '.join(newest)}; the setpoint is dashed" * bool(newest))
         else:
             self.chambers.say_or_hide("     ".join(f"{name}: {'; '.join(texts)}" for name, texts in newest.items()))
         if self.chart.message and newest:
@@ -137,6 +138,9 @@ class TracePanel(Panel):
             self.chart.box.setXRange(*self.chart.x_axis.mapping.place([0.1, 1.1 * max(run.progress.time_s, 1)]), 0)
         for chart in self.charts:
             chart.name_x_axis(chart is self.charts[-1])
+        # The lowest also holds the time axis.
+        for climate in self.climates:
+            self.body.setStretchFactor(climate, 9 if climate is self.charts[-1] else 5)
 
     def _moved_from(self, box: pg.ViewBox, *_: object) -> None:
         self.chart.following = False

@@ -1,24 +1,47 @@
 import gc
 import sys
+import threading
 
 import pytest
+from PySide6.QtCore import QEvent
 from window_support import until
 
 from wearout.station.gui.app import make_application
 from wearout.station.gui.memory import Memory
+from wearout.station.gui.prepare.form import Form
+from wearout.station.gui.theme import LIGHT, apply_theme, theme
 from wearout.station.gui.window import Window
 
 
-@pytest.fixture
-def application(qapp, qtbot, tmp_path, monkeypatch):
-    """As `wearout gui` sets it up, with a user's folder of its own. `qtbot` fails a test whose slot raises."""
-    monkeypatch.setenv("WEAROUT_STATE", str(tmp_path / "state"))
-    interval = sys.getswitchinterval()
-    yield make_application(Memory())
-    sys.setswitchinterval(interval)
-    gc.collect()
-    gc.unfreeze()
+@pytest.fixture(scope="session")
+def styled(qapp):
+    """As `wearout gui` sets it up, and the switch interval that it chooses."""
+    usual = sys.getswitchinterval()
+    application, chosen = make_application(Memory(is_lasting=False)), sys.getswitchinterval()
+    sys.setswitchinterval(usual)
     gc.enable()
+    return application, chosen
+
+
+@pytest.fixture
+def application(styled, qtbot, tmp_path, monkeypatch):
+    """With a user's folder of its own. `qtbot` fails a test whose slot raises."""
+    monkeypatch.setenv("WEAROUT_STATE", str(tmp_path / "state"))
+    (application, interval), usual = styled, sys.getswitchinterval()
+    sys.setswitchinterval(interval)
+    gc.disable()
+    yield application
+    # Nothing of Qt's may be left for the collector to find later, in another test's thread.
+    for widget in application.topLevelWidgets():
+        if isinstance(widget, Form | Window):
+            widget.deleteLater()
+    application.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    until(lambda: not any(thread.name.startswith("window") for thread in threading.enumerate()))
+    gc.collect()
+    gc.enable()
+    sys.setswitchinterval(usual)
+    if theme() is not LIGHT:
+        apply_theme(application, LIGHT)
 
 
 @pytest.fixture
@@ -38,8 +61,3 @@ def open_window(application):
     for window in windows:
         until(lambda window=window: not window.commands.busy)
         window.close_anyway()
-        window.deleteLater()
-    gone = []
-    for window in windows:
-        window.destroyed.connect(lambda: gone.append(True))
-    until(lambda: len(gone) == len(windows))

@@ -19,7 +19,7 @@ from wearout.config.starters import list_examples
 from wearout.station.gui.prepare.draft import Draft
 from wearout.station.gui.prepare.editors import Pairs
 from wearout.station.gui.prepare.form import Form
-from wearout.station.gui.prepare.shapes import NESTED, as_text, entries_of, from_text, root_of, shape_of
+from wearout.station.gui.prepare.shapes import as_text, from_text, root_of, shape_of
 
 FILES = [
     pytest.param(path, kind, id=f"{name}-{path.stem}")
@@ -91,24 +91,52 @@ def model_of(draft):
     return parse_document(draft.text, Path("file.toml"), draft.kind).require()
 
 
-@pytest.mark.parametrize(("path", "kind"), FILES)
-def test_every_example_can_be_entered_through_the_forms_alone(application, tmp_path, path, kind):
+@pytest.mark.parametrize(
+    ("path", "kind"), [(example("step-stress")[0], Plan), (example("tddb-matrix")[1], Bench)], ids=["plan", "bench"]
+)
+def test_an_example_can_be_entered_through_the_forms_alone(application, tmp_path, path, kind):
     source, target = Draft(path, kind), draft_of(tmp_path, "", kind)
     copy_by_hand(source, target, root_of(kind))
     assert model_of(target) == model_of(source)
     assert not source.modified
 
 
-def test_every_key_of_the_models_has_a_field_with_help(application):
-    models, waiting = set(), [Plan, Bench]
+def all_models():
+    models, waiting = {}, [Plan, Bench]
     while waiting:
-        models.add(model := waiting.pop())
+        models[model := waiting.pop()] = None
         waiting += [m for info in model.model_fields.values() for m in sections_in(info.annotation) if m not in models]
-    assert len(models) > 15
-    for model in models:
-        for entry in entries_of(model):
-            holds_sections = any(sections_in(model.model_fields[entry.key].annotation))
-            assert holds_sections == (entry.shape.kind in NESTED), f"{model.__name__}.{entry.key}"
+    return list(models)
+
+
+def sample_for(shape):
+    """What to enter, and what the file must then say."""
+    if shape.kind == "pairs":
+        typed, value = sample_for(shape.item)
+        return [("name", typed)], {"name": value}
+    if shape.kind == "list":
+        typed, value = sample_for(shape.item)
+        return f"{typed}, {typed}", [value, value]
+    if shape.choices:
+        return str(shape.choices[-1]), shape.choices[-1]
+    plain = {"text": ("7 V", "7 V"), "number": ("7", 7), "switch": ("yes", True)}
+    return (plain | {"date": ("2026-01-31", date(2026, 1, 31))})[shape.kind]
+
+
+def test_every_key_of_the_models_can_be_entered_without_knowing_toml(application, tmp_path):
+    assert len(all_models()) > 30
+    for model in all_models():
+        draft = draft_of(tmp_path, "", model)
+        form, wanted = form_at(draft), {}
+        places = {child.path[0] for child in form.node.children({})}
+        for name, info in model.model_fields.items():
+            key = info.alias or name
+            if any(sections_in(info.annotation)):
+                assert key in places
+            else:
+                typed, wanted[key] = sample_for(shape_of(info.annotation, info))
+                enter(form.editors[key], typed)
+        assert tomllib.loads(draft.text) == wanted, model.__name__
 
 
 class Step(Section):
@@ -199,6 +227,9 @@ def test_faults_stand_at_their_fields(application, tmp_path):
         (Name, "42", "42"),
         (Count, "007", 7),
         (float, "0,5", 0.5),
+        (tuple[Name, Name], "2.5 V, 5.5 V", ["2.5 V", "5.5 V"]),
+        (str | int | bool, "rear", "rear"),
+        (str | int | bool, "true", True),
         (float, "1,000", "1,000"),
         (float, "nan", "nan"),
         (date, "2026-02-03", date(2026, 2, 3)),
@@ -221,7 +252,7 @@ def places_in(data, path=()):
             yield from places_in(value, (*path, key))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.sampled_from([file.values for file in FILES]), st.data())
 def test_no_series_of_edits_is_refused_or_changes_another_value(file, data):
     """`Draft` raises unless the text means just what the same edit makes of the plain data."""

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QFileDialog, QLabel, QSplitter
 from scipy import stats
 from window_support import answer, click, dialog_of, drag, pixel_of, until, written_run
 
-from support import example
+from support import example, wearout_json
 from wearout.station.findings import read_findings
 from wearout.station.gui.charts.envelope import TIME, VALUE
 from wearout.station.gui.theme import DARK, theme
@@ -88,6 +88,29 @@ def test_the_fit_on_the_screen_is_scipys(open_window, demo_run):
     assert page.life.field.text().startswith("At 3 V: 100 ppm fail by")
     page.life.distribution.setCurrentText("Lognormal")
     until(lambda: page.life.rows[0][2].text() == "t50")
+
+
+def test_the_forecast_of_the_end_is_the_one_that_status_gives(open_window, tmp_path):
+    with written_run(tmp_path / "run", every=3600) as run:
+        run.scan(30)
+        page = open_window(run.folder).watch
+        assert not page.banner.likely.isVisible()
+        for device, hours in zip(run.devices, (21, 25, 27, 29), strict=False):
+            device.state, device.on, device.lower_s, device.upper_s = "failed", False, hours * 3600, hours * 3600 + 3600
+        run.commit()
+        until(page.banner.likely.isVisible)
+        end = wearout_json("status", run.folder)["outlook"]["end"]
+    earliest, likely, latest = (headline.show_span(end[f"{key}_s"]) for key in ("earliest", "expected", "latest"))
+    assert (page.banner.likely.value.text(), page.banner.left.value.text()) == (likely, "1,081 h")
+    assert page.life.forecast.text() == f"Likely to end after another {likely} ({earliest} to {latest})"
+
+
+def test_all_off_reaches_the_open_run_from_wherever_one_looks(open_window, zvei_run, tmp_path):
+    with written_run(tmp_path / "one") as one, written_run(tmp_path / "two") as two:
+        window = open_window(zvei_run)
+        assert window.within_reach().keys() == {f"--run={one.folder}", f"--run={two.folder}"}
+        window.show_run(one.folder)
+        assert window.within_reach().keys() == {f"--run={one.folder}"}
 
 
 def test_dragging_the_criterion_judges_again_and_leaves_the_record_alone(open_window, own_run):
@@ -197,10 +220,12 @@ def test_trouble_cannot_be_missed(open_window, tmp_path, monkeypatch):
 def test_a_record_that_can_no_longer_be_read_is_not_shown_as_running(open_window, tmp_path):
     with written_run(tmp_path / "run") as run:
         run.scan(5)
-        page = open_window(run.folder).watch
+        window = open_window(run.folder)
+        page = window.watch
         run._database.execute("DROP TABLE events")
         until(lambda: page.banner.state.text() == "UNKNOWN")
         assert alarms_of(page)[0].startswith("What is shown is out of date.")
+        assert window.within_reach().keys() == {f"--bench={run.folder / 'bench.toml'}"}
 
 
 def test_what_happened_since_the_window_was_last_open_is_summed_up(open_window, tmp_path):
@@ -209,10 +234,11 @@ def test_what_happened_since_the_window_was_last_open_is_summed_up(open_window, 
         open_window(run.folder).close()
         for name in ("D2", "D3"):
             run.event("failed", name, f"{name} failed.")
+        run.event("failed", "D3", "D3 has failed, but it passes the post-test.", "warning")
         run.event("link lost", "smu1", "smu1 does not answer.", "warning")
         news = open_window(run.folder).watch.events.news.text()
     assert news.startswith("Since you last looked")
-    assert news.endswith(": 2 failures, 1 warning")
+    assert news.endswith(": 2 failures, 2 warnings")
 
 
 def test_a_users_text_is_never_markup_and_never_widens_the_window(open_window, tmp_path):
