@@ -1,6 +1,9 @@
 """A plot with named axes, zoom and pan. What it shows is painted by a subclass, in pixels."""
 
+import contextlib
 import math
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,6 +89,15 @@ def draw_key(painter: QPainter, frame: Frame, series: dict[str, int]) -> None:
         painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), name)
 
 
+@contextlib.contextmanager
+def _reporting_errors() -> Iterator[None]:
+    """An exception that leaves an item's `paint` makes PySide release functions that it does not own, and crash."""
+    try:
+        yield
+    except Exception as error:
+        sys.excepthook(type(error), error, error.__traceback__)
+
+
 class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, pixels_for_label: int) -> None:
         super().__init__(side, maxTickLength=0)
@@ -104,6 +116,10 @@ class _Axis(pg.AxisItem):  # type: ignore[misc]
                 break
         return ticks
 
+    def paint(self, *arguments: object) -> None:
+        with _reporting_errors():
+            super().paint(*arguments)
+
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         self._labels = {position: label for position, label in self.ticks() if label}
         return [(1.0, list(self._labels))]
@@ -120,7 +136,8 @@ class _Canvas(pg.GraphicsWidget):  # type: ignore[misc]
         self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        self._chart.paint_canvas(painter)
+        with _reporting_errors():
+            self._chart.paint_canvas(painter)
 
 
 class Chart(pg.PlotWidget):  # type: ignore[misc]
