@@ -1,0 +1,134 @@
+"""Writes the reference tables of the manual from the code: `python docs/generate.py`.
+
+A page holds `<!-- generated: WHAT -->` and `<!-- end -->`, and what stands between them is replaced. WHAT is
+`commands`, `devices`, or the name of a model of the plan or the bench.
+"""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from wearout.config.bench import Bench
+from wearout.config.fields import Section
+from wearout.config.files import sections_in
+from wearout.config.plan import Plan
+from wearout.config.simulation import Contents
+from wearout.config.units import format_quantity
+from wearout.station.cli import app
+from wearout.station.gui.prepare.shapes import Shape, as_toml, shape_of
+
+DOCS = Path(__file__).parent
+BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.S)
+_QUANTITIES = {
+    **{"V": "voltage", "A": "current", "ohm": "resistance", "s": "time", "eV": "energy", "fraction": "fraction"},
+    **{"degC": "temperature", "K": "kelvins", "K/min": "rate", "B": "size"},
+}
+_KINDS = {"switch": "true, false", "section": "table", "sections": "list of tables", "named": "tables"}
+_KINDS |= {"pairs": "table", "toml": "list"}
+_SHARED_BY = 3
+
+
+def models_under(model: type[Section]) -> dict[str, type[Section]]:
+    found = {model.__name__: model}
+    for field in model.model_fields.values():
+        for inner in sections_in(field.annotation):
+            found |= models_under(inner)
+    return found
+
+
+MODELS = models_under(Plan) | models_under(Bench)
+DEVICES = [model for model in MODELS.values() if issubclass(model, Contents)]
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "".join(f"| {' | '.join(' '.join(c.split()).replace('|', '&#124;') for c in line)} |\n" for line in lines)
+
+
+def _kind(shape: Shape) -> str:
+    if shape.units:
+        return " or ".join(_QUANTITIES[unit] for unit in shape.units)
+    if shape.kind == "choice":
+        return ", ".join(f"`{choice}`" for choice in shape.choices)
+    if shape.kind == "list" and shape.item:
+        return "names" if shape.takes_range else f"list: {_kind(shape.item)}"
+    return _KINDS.get(shape.kind, shape.kind)
+
+
+def _default(shape: Shape, value: Any) -> str:
+    if value is None or value in ((), {}) or isinstance(value, Section):
+        return ""
+    if isinstance(value, tuple) and shape.item and value == shape.item.choices:
+        return "all"
+    return f"`{as_toml(format_quantity(value, shape.units[0]) if shape.units else value)}`"
+
+
+def _keys(model: type[Section], leave_out: tuple[str, ...] = ()) -> str:
+    rows = []
+    for key, field in model.model_fields.items():
+        if key not in leave_out:
+            shape = shape_of(field.annotation, field)
+            about = field.description or next(sections_in(field.annotation)).__doc__ or ""
+            default = "needed" if field.is_required() else _default(shape, field.default)
+            rows.append([f"`{key}`", _kind(shape), default, about])
+    return _table(["Key", "Value", "Default", "Meaning"], rows)
+
+
+def _devices() -> str:
+    parts, common = [_keys(Contents)], (*Contents.model_fields, "device")
+    for model in DEVICES:
+        parts.append(f'### `device = "{model.model_fields["device"].default}"`\n\n{model.__doc__}\n')
+        parts += [_keys(model, common)] if model.model_fields.keys() - common else []
+    return "\n".join(parts)
+
+
+def _spelt(parameter: Any) -> str:
+    if not parameter.opts[0].startswith("-"):
+        return str(parameter.metavar or parameter.name.upper())
+    flags = " / ".join([*parameter.opts, *parameter.secondary_opts])
+    value = "" if parameter.is_flag else f" {parameter.metavar or parameter.name.upper()}"
+    return flags + value + " ..." * parameter.multiple
+
+
+def _row(parameter: Any) -> tuple[str, str]:
+    is_plain = parameter.default is None or isinstance(parameter.default, bool) or parameter.default in ("", [], ())
+    return _spelt(parameter), (parameter.help or "") + ("" if is_plain else f" Default: {parameter.default}.")
+
+
+def _commands() -> str:
+    group: Any = typer.main.get_command(app)
+    commands = {name: command for name, command in group.commands.items() if not command.hidden}
+    shown = {name: [p for p in command.params if not p.hidden] for name, command in commands.items()}
+    counts = Counter(_row(p) for parameters in shown.values() for p in parameters if p.opts[0].startswith("-"))
+    # One meaning for each shared name; a command that gives the name another lists it as its own.
+    shared = {row[0].split()[0]: row for row, count in reversed(counts.most_common()) if count >= _SHARED_BY}
+    parts = [" · ".join(f"[{name}](#{name})" for name in commands) + "\n"]
+    for name, command in commands.items():
+        needed = [p for p in shown[name] if p.required or not p.opts[0].startswith("-")]
+        usage = " ".join(["wearout", name, *(_spelt(p) if p.required else f"[{_spelt(p)}]" for p in needed)])
+        rows = [_row(parameter) for parameter in shown[name]]
+        own = [[f"`{row[0]}`", row[1]] for row in rows if row not in shared.values()]
+        also = ", ".join(f"`{row[0].split()[0]}`" for row in rows if row in shared.values())
+        parts.append(f"## {name}\n\n`{usage}`\n\n{' '.join(command.help.split())}\n")
+        parts += [_table(["Argument", "Meaning"], own)] * bool(own)
+        parts += [f"[Shared options](#shared-options): {also}\n"] * bool(also)
+    rows_of_shared = [[f"`{spelt}`", about] for spelt, about in sorted(shared.values())]
+    return "\n".join([*parts, "## Shared options\n", _table(["Option", "Meaning"], rows_of_shared)])
+
+
+def regenerate(page: str) -> str:
+    def fill(block: re.Match[str]) -> str:
+        make = {"commands": _commands, "devices": _devices}.get(block[2])
+        return f"{block[1]}\n{make() if make else _keys(MODELS[block[2]])}\n{block[3]}"
+
+    return BLOCK.sub(fill, page)
+
+
+if __name__ == "__main__":
+    for path in sorted(DOCS.glob("*.md")):
+        if (new := regenerate(old := path.read_text(encoding="utf-8"))) != old:
+            path.write_text(new, encoding="utf-8", newline="\n")
+            print(f"Rewrote {path.name}")
