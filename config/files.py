@@ -1,6 +1,7 @@
 """From a TOML file to a checked model, with every fault found on the way."""
 
 import codecs
+import contextlib
 import copy
 import re
 import tomllib
@@ -19,6 +20,8 @@ from .fields import Section
 MAX_FILE_BYTES = 1_000_000
 Model = TypeVar("Model", bound=Section)
 
+# Whole words beyond ASCII, a piece of UTF-8, or a byte that Windows-1252 lacks: read as that, names would be garbled.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 _SINGULAR = {"cells": "cell", "instruments": "instrument", "fixtures": "fixture"}
 _WRONG_TYPE = {
     "model_type": "must be a table.",
@@ -79,7 +82,10 @@ def parse_document(text: str, path: Path, kind: type[Model]) -> Document[Model]:
     try:
         document.data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        document.refuse((), f'is not valid TOML: {error}. Text and quantities go in straight quotes, as in "5 V".')
+        advice = 'Text and quantities go in straight quotes, as in "5 V".'
+        if re.search(r'^[^"#\n]*\xa0', text, re.M):
+            advice = "It has no-break spaces, as text copied from a web page does. Replace them with plain ones."
+        document.refuse((), f"is not valid TOML: {error}. {advice}")
         return document
     remaining = copy.deepcopy(document.data)
     while document.model is None:
@@ -110,15 +116,22 @@ def _read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError('is larger than 1 MB, the limit. Is it the right file? Ranges such as "D1..D99" save room.')
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("is not a text file. Save it as UTF-8.")
+    return _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        with contextlib.suppress(UnicodeDecodeError):
+            return raw.decode("utf-16")
+    if b"\0" in raw:
+        raise InputError("is not a text file. Save it as UTF-8.")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        if not _NOT_WESTERN.search(raw):
+            return raw.decode("cp1252")
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"is not UTF-8 at line {line}, and its encoding cannot be told. Save it as UTF-8.") from None
 
 
 def _key_path(data: Any, details: ErrorDetails) -> KeyPath:

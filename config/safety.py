@@ -46,9 +46,9 @@ class Safety(Section):
     """Whether the guard carries on with the run when its runner dies or hangs, or switches everything off."""
     after_reboot: Literal["hold", "resume"] = "hold"
     """Whether `wearout recover` carries on with a run that a restart of the computer has cut off."""
-    low_disk: Size = 1e9
+    low_disk: Size = Field(default="1 GB", validate_default=True)
     """Warn when less than this is free, beside what the finished file will need."""
-    least_disk: Size = 1e7
+    least_disk: Size = Field(default="10 MB", validate_default=True)
     """Switch off and interrupt the run when less than this is free."""
 
 

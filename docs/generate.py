@@ -4,6 +4,7 @@ A page holds `<!-- generated: WHAT -->` and `<!-- end -->`, and what stands betw
 `commands`, `devices`, or the name of a model of the plan or the bench.
 """
 
+import inspect
 import re
 from collections import Counter
 from pathlib import Path
@@ -15,6 +16,7 @@ from wearout.config.bench import Bench
 from wearout.config.fields import Section
 from wearout.config.files import sections_in
 from wearout.config.plan import Plan
+from wearout.config.safety import Size
 from wearout.config.simulation import Contents
 from wearout.config.units import format_quantity
 from wearout.station.cli import app
@@ -24,7 +26,7 @@ DOCS = Path(__file__).parent
 BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.S)
 _QUANTITIES = {
     **{"V": "voltage", "A": "current", "ohm": "resistance", "s": "time", "eV": "energy", "fraction": "fraction"},
-    **{"degC": "temperature", "K": "kelvins", "K/min": "rate", "B": "size"},
+    **{"degC": "temperature", "K": "kelvins", "K/min": "rate"},
 }
 _KINDS = {"switch": "true, false", "section": "table", "sections": "list of tables", "named": "tables"}
 _KINDS |= {"pairs": "table", "toml": "list"}
@@ -73,7 +75,8 @@ def _keys(model: type[Section], leave_out: tuple[str, ...] = ()) -> str:
             shape = shape_of(field.annotation, field)
             about = field.description or next(sections_in(field.annotation)).__doc__ or ""
             default = "needed" if field.is_required() else _default(shape, field.default)
-            rows.append([f"`{key}`", _kind(shape), default, about])
+            kind = "size" if Size.__metadata__[0] in field.metadata else _kind(shape)
+            rows.append([f"`{key}`", kind, default, about])
     return _table(["Key", "Value", "Default", "Meaning"], rows)
 
 
@@ -87,7 +90,7 @@ def _devices() -> str:
 
 def _spelt(parameter: Any) -> str:
     if not parameter.opts[0].startswith("-"):
-        return str(parameter.metavar or parameter.name.upper())
+        return str(parameter.metavar or parameter.name.upper()).strip("[]")
     flags = " / ".join([*parameter.opts, *parameter.secondary_opts])
     value = "" if parameter.is_flag else f" {parameter.metavar or parameter.name.upper()}"
     return flags + value + " ..." * parameter.multiple
@@ -96,6 +99,12 @@ def _spelt(parameter: Any) -> str:
 def _row(parameter: Any) -> tuple[str, str]:
     is_plain = parameter.default is None or isinstance(parameter.default, bool) or parameter.default in ("", [], ())
     return _spelt(parameter), (parameter.help or "") + ("" if is_plain else f" Default: {parameter.default}.")
+
+
+def _about(command: Any) -> str:
+    """A paragraph that starts with a backspace is laid out by hand."""
+    paragraphs = inspect.cleandoc(command.help).split("\n\n")
+    return "\n\n".join(f"```{text[1:]}\n```" if text[0] == "\b" else " ".join(text.split()) for text in paragraphs)
 
 
 def _commands() -> str:
@@ -112,7 +121,7 @@ def _commands() -> str:
         rows = [_row(parameter) for parameter in shown[name]]
         own = [[f"`{row[0]}`", row[1]] for row in rows if row not in shared.values()]
         also = ", ".join(f"`{row[0].split()[0]}`" for row in rows if row in shared.values())
-        parts.append(f"## {name}\n\n`{usage}`\n\n{' '.join(command.help.split())}\n")
+        parts.append(f"## {name}\n\n`{usage}`\n\n{_about(command)}\n")
         parts += [_table(["Argument", "Meaning"], own)] * bool(own)
         parts += [f"[Shared options](#shared-options): {also}\n"] * bool(also)
     rows_of_shared = [[f"`{spelt}`", about] for spelt, about in sorted(shared.values())]

@@ -31,21 +31,21 @@ class Keithley2600:
     def identify(self) -> Identity:
         identity = identify(self._link, self._model)
         # Only a link that is down is reset: finding the nodes changes no setting on them.
-        if self._nodes and self._link.query("print(tsplink.state)", _WORD)[0] != "online":
+        if self._nodes and self._look_up("tsplink.state") != "ONLINE":
             self._link.query("print(tsplink.reset())", ONE_NUMBER)
         for node in sorted(self._nodes):
-            if (found := self._model_of(node)) != self._model.number:
+            if (found := self._look_up(f"node[{node}].model")) != self._model.number:
                 raise WrongInstrumentError(
                     f"{self._link.label} has {'a ' + found if found else 'nothing'} as TSP-Link node {node}. "
                     f"It must be a {self._model.number}: check the cable and the node numbers."
                 )
         return identity
 
-    def _model_of(self, node: int) -> str | None:
+    def _look_up(self, name: str) -> str | None:
         try:
-            found = self._link.query(f"print(node[{node}].model)", _WORD)[0]
+            found = self._link.query(f"print({name})", _WORD)[0]
         except LinkError:
-            # A node that is not there is an error, and gets no reply. This raises if the link itself is lost.
+            # What is not there may be an error, and gets no reply. This raises if the link itself is lost.
             identify(self._link, self._model)
             return None
         return None if found == "nil" else found.upper()

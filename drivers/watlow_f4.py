@@ -74,7 +74,8 @@ class WatlowF4(Controller):
 
     def _limits(self) -> tuple[float, float]:
         low, high = (self._to_celsius(signed(word)) for word in self._link.read(_SETPOINT_LIMITS, 2))
-        return low, high
+        # Inactive registers read as zero. The controller still refuses a setpoint that it cannot take.
+        return (low, high) if low < high else super()._limits()
 
     def _lowest_humidity(self) -> float:
         return max(0, self._word(_LOWEST_HUMIDITY)) / self._counts_when_saturated

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from ..config.units import format_duration
 from .engine.courses import soak_time
-from .engine.schedule import slots_between
+from .engine.schedule import EARLY, slots_between
 from .setup import Setup
 from .timing import scan_times
 
@@ -32,7 +32,8 @@ def forecast(setup: Setup) -> Forecast:
     for cell in setup.cells:
         scan, stages, hottest = scans[cell.name], cell.profile.stages, max(cell.temperatures, default=None)
         most = int(cell.duration / scan) + 1
-        planned = slots_between(cell.measure, 0, cell.duration) + 1 if cell.measure.every != 0 else most
+        # One as stress starts and one as it ends, beside the slots in between.
+        planned = slots_between(cell.measure, 0, cell.duration - 2 * EARLY) + 2 if cell.measure.every != 0 else most
         planned += slots_between(cell.readout, 0, cell.duration) if cell.readout else 0
         planned += len(stages) - 1
         readings += len(cell.devices) * min(planned, most)

@@ -109,10 +109,18 @@ def test_a_plan_reads_the_same_however_windows_saved_it(tmp_path, encoding):
     assert load_setup(tmp_path / "plan.toml", bench).plan == load_setup(plan, bench).plan
 
 
-@pytest.mark.parametrize(
-    ("head", "cause"), [(b"#" * 1_000_001, "larger than 1 MB"), (b"PNG\0", "not a text")], ids="ab"
-)
-def test_a_file_that_is_no_plan_is_refused(tmp_path, head, cause):
-    (tmp_path / "plan.toml").write_bytes(head)
+UNREADABLE = {
+    "large": (b"#" * 1_000_001, "larger than 1 MB"),
+    "binary": (b"PNG\0", "not a text"),
+    "cyrillic": ('lot = 1\nname = "Оксид"'.encode("cp1251"), "not UTF-8 at line 2"),
+    "japanese": ('name = "酸化膜"'.encode("cp932"), "not UTF-8 at line 1"),
+    "mixed": ('name = "85 °C"\n'.encode() + 'lot = "ü"'.encode("cp1252"), "not UTF-8 at line 2"),
+    "pasted": ('name =\xa0"Oxide"'.encode(), "no-break spaces"),
+}
+
+
+@pytest.mark.parametrize(("content", "cause"), UNREADABLE.values(), ids=UNREADABLE)
+def test_a_file_that_cannot_be_read_for_certain_is_refused(tmp_path, content, cause):
+    (tmp_path / "plan.toml").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         load_setup(tmp_path / "plan.toml", example("oven")[1])
