@@ -73,7 +73,7 @@ class Trial:
         night.plan_text, night.bench_text = PLAN, BENCH
         night.places = {f"D{number}": ("board", socket) for number, socket in enumerate(SOCKETS, 1)}
         self.night, self.chance, self.totals = night.serve(bench=f"seed = {chance.randrange(10**6)}"), chance, totals
-        self.replies, self.stored, self.cut_off, self.start_up = Replies(), b"", {}, 1.0
+        self.replies, self.stored, self.cut_off, self.start_up = Replies(), b"", {}, 0.3
         for wire in night.simulated.wires.values():
             wire.sent = self.replies
 
@@ -85,7 +85,7 @@ class Trial:
             runner = night.spawn("run", night.plan, "--bench", night.bench, "--out", night.run, "--no-report")
         if self.chance.random() < 0.25:
             self.totals["kills aimed at the start-up"] += 1
-            time.sleep(self.start_up * self.chance.uniform(0.7, 1.05))
+            time.sleep(self.start_up * self.chance.uniform(0, 1.05))
         else:
             wait_for(lambda: len(self.replies) > heard or runner.poll() is not None)
             self.start_up = time.monotonic() - began

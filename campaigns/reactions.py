@@ -108,7 +108,7 @@ def after_a_long_run(night, readings, repeats):
 def new_night():
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         os.environ["WEAROUT_STATE"] = str(Path(scratch) / "state")
-        yield Night(Path(scratch), stack).serve()
+        yield Night(Path(scratch), stack, forks=False).serve()
 
 
 CASES = {

@@ -28,6 +28,11 @@ class InputError(ValueError):
         super().__init__(problem if isinstance(problem, str) else "\n".join(map(str, self.faults)))
 
 
+def as_sentence(text: str) -> str:
+    """With a full stop, unless it ends a sentence already."""
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or else lists them."""
     known = list(choices)

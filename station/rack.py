@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
+from ..config.address import Address
 from ..config.bench import Bench
 from ..config.errors import InputError
 from ..config.fixture import Fixture
@@ -104,11 +105,14 @@ class Rack:
 
 
 def real_rack(
-    bench: Bench, names: Iterable[str], clock: Clock, wrap: Callable[[Transport], Transport] = lambda link: link
+    bench: Bench,
+    names: Iterable[str],
+    clock: Clock,
+    wrap: Callable[[Transport, Address], Transport] = lambda link, address: link,
 ) -> Rack:
     transports: dict[str, Transport] = {}
     for line in bench.lines():
         settings = bench.instruments[line[0]]
         baud = settings.baud or catalogue()[settings.model].baud
-        transports |= dict.fromkeys(line, wrap(make_transport(settings, baud, bench.visa)))
+        transports |= dict.fromkeys(line, wrap(make_transport(settings, baud, bench.visa), settings.location))
     return Rack(bench, names, clock, transports.__getitem__, threads=True)

@@ -1,14 +1,18 @@
 """A served bench, and real `wearout` processes on it: for the tests of safety, and for the campaigns."""
 
 import contextlib
+import json
+import os
 import subprocess
-import sys
+import tempfile
 
 import psutil
 
+from forks import Fork
 from support import COMMAND, served, wait_for, write_files
 from wearout.config.errors import InputError
 from wearout.station import open_run
+from wearout.station.engine.clock import RealClock
 from wearout.station.record.folder import runner_of
 
 BENCH = """
@@ -18,16 +22,16 @@ temperature = "150 degC"
 [instruments.lan]
 model = "keithley-2636b"
 address = "socket://127.0.0.1:5025"
-timeout = "1 s"
+timeout = "2.5 s"
 interlock = true
 [instruments.usb]
 model = "keithley-2400"
 address = "COM3"
-timeout = "1 s"
+timeout = "2.5 s"
 [instruments.oven]
 model = "watlow-f4"
 address = "COM4"
-timeout = "1 s"
+timeout = "2.5 s"
 simulation = { temperature = "60 degC", time_constant = "0.2 s", rate = "6000 K", device_lag = "0.2 s" }
 [fixtures.left]
 sockets = ["lan.a", "lan.b"]
@@ -68,29 +72,73 @@ above = "25 uA"
 after = "10 min"
 """
 PLACES = {"A": ("left", "lan.a"), "B": ("left", "lan.b"), "C": ("right", "usb")}
+# The simulator's clock starts when it hears "on", and the station's when that is confirmed, which a busy computer
+# delays. What a test of stress times has to tell apart is made far longer than this.
+SLACK = 3.0
+# The steady clock and the wall clock are ahead by a second for each byte of a file.
+CLOCKS_SKIP = """
+import os, time
+def ahead(clock):
+    return lambda *which: clock(*which) + os.path.getsize({file!r})
+time.clock_gettime, time.time = ahead(time.clock_gettime), ahead(time.time)
+"""
+
+
+def interrupt_at_first_failure(session, simulated):
+    """For `support.rehearse`."""
+    add_event = session.journal.add_event
+    session.journal.add_event = lambda event: (
+        add_event(event) or (event.kind == "failed" and session.control.end("interrupted", "a test"))
+    )
 
 
 class Night:
-    def __init__(self, folder, stack):
-        self.folder, self.run, self._stack = folder, folder / "run", stack
+    def __init__(self, folder, stack, forks=True):
+        """Without `forks`, each command starts as a user's would, which takes longer."""
+        self.folder, self.run, self._stack, self._forks = folder, folder / "run", stack, forks
+        self._clock, self._skipped = RealClock(), folder / "skipped"
+        self._skipped.touch()
         self.plan_text, self.bench_text = PLAN, BENCH
         self.processes, self.places = [], PLACES
         stack.callback(lambda: [process.stdout.close() for process in self.processes if process.stdout])
+        stack.callback(self.kill_everything)
 
     def serve(self, plan="", bench=""):
         self.plan, given = write_files(self.folder, self.plan_text + plan, self.bench_text + bench)
-        self.server, self.bench = self._stack.enter_context(served(given))
+        self.server, self.bench = self._stack.enter_context(served(given, self._clock))
         self.simulated = self.server.simulated
         self._stack.callback(self.kill_everything)
         return self
 
-    def spawn(self, *arguments, prelude=None, **options):
+    def spawn(self, *arguments, prelude="", **options):
         """`prelude` is Python that runs in the process first, to stand in for what the computer does to it."""
-        command = [sys.executable, "-c", f"{prelude}\nfrom wearout.station.cli import main\nmain()"]
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "start_new_session": True} | options
-        process = psutil.Popen([*(command if prelude else COMMAND), *map(str, arguments)], text=True, **options)
+        words = [str(argument) for argument in arguments]
+        if self._forks:
+            process = Fork(words, CLOCKS_SKIP.format(file=str(self._skipped)) + prelude, **options)
+        else:
+            piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+            process = psutil.Popen([*COMMAND, *words], start_new_session=True, **piped, **options)
         self.processes.append(process)
         return process
+
+    def wearout(self, *arguments, status=0, **options):
+        """Runs a command to its end, which includes that nothing it has started holds its output open."""
+        with tempfile.TemporaryFile("w+", encoding="utf-8") as errors:
+            stdout, returncode = self.spawn(*arguments, stderr=errors.fileno(), **options).communicate()
+            errors.seek(0)
+            done = subprocess.CompletedProcess(arguments, returncode, stdout, errors.read())
+        assert "Traceback" not in done.stderr, done.stderr
+        assert returncode == status, done.stdout + done.stderr
+        return done
+
+    def json(self, *arguments, **options):
+        return json.loads(self.wearout(*arguments, "--json", **options).stdout)
+
+    def skip(self, seconds):
+        """Lets whole seconds pass at once, for the bench and for every command but a guard."""
+        with self.server.lock:
+            self._clock.origin -= seconds
+            os.truncate(self._skipped, self._skipped.stat().st_size + seconds)
 
     def start(self, **options):
         """Returns the runner, once every device has been read under stress."""
@@ -101,7 +149,7 @@ class Night:
 
     def resume(self, *flags):
         before = len(self.events("resumed"))
-        runner = self.spawn("resume", self.run, "--no-report", *flags)
+        runner = self.spawn("resume", self.run, *flags)
         wait_for(lambda: len(self.events("resumed")) > before or runner.poll() is not None)
         return runner
 
@@ -162,10 +210,8 @@ class Night:
     def kill_everything(self):
         """As a power cut does to the computer: all at once."""
         while True:
-            holder = runner_of(self.run)
-            roots = [p for p in self.processes if p.poll() is None] + [holder and holder.process()]
             family = []
-            for root in filter(None, roots):
+            for root in [*(process for process in self.processes if process.poll() is None), *self._orphans()]:
                 with contextlib.suppress(psutil.Error):
                     root.suspend()
                     family += [*root.children(recursive=True), root]
@@ -175,6 +221,18 @@ class Night:
                 with contextlib.suppress(psutil.Error):
                     process.kill()
             wait_for(lambda: all(map(self.is_gone, family)))  # noqa: B023
+
+    def _orphans(self):
+        """Guards, detached runners and report writers all name their run's folder."""
+        for process in psutil.process_iter(["cmdline"]):
+            words = " ".join(process.info["cmdline"] or ())
+            if " -m wearout.station." in words and f"{self.folder.resolve()}{os.sep}" in words:
+                yield process
+
+    def make_impatient(self):
+        """For a test that waits for time-outs."""
+        self.bench_text = self.bench_text.replace('"2.5 s"', '"1 s"')
+        return self
 
     @staticmethod
     def is_gone(process):

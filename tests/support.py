@@ -98,10 +98,10 @@ def rehearse(plan_path, bench_path, out, prepare=None):
 
 
 @contextlib.contextmanager
-def served(bench_path):
+def served(bench_path, clock=None):
     """Serves a bench from this process. Gives the server, and a bench file that points at it."""
     document = load_bench(bench_path, opens_addresses=False)
-    server = Server(simulate_bench(document.require(), bench_path, RealClock().now))
+    server = Server(simulate_bench(document.require(), bench_path, (clock or RealClock()).now))
     try:
         pointing = bench_path.with_name("served.toml")
         pointing.write_text(served_bench_text(document.text, bench_path, server.addresses), encoding="utf-8")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...config.errors import InputError
+from ...config.errors import InputError, as_sentence
 from .terminal import EXIT_FAILED, AsJson, print_json, print_table, print_warnings
 from .watching import status
 
@@ -154,6 +154,10 @@ def safe(
         raise InputError(f"{refusal}\nAn instrument that is not listed above was NOT made safe.")
 
 
+def not_safe(problem: str) -> str:
+    return f"NOT SAFE: {problem} Switch it off by hand."
+
+
 def show_reply(reply: "Reply", folder: Path, as_json: bool) -> None:
     if reply.result == "refused":
         raise InputError(reply.message)
@@ -198,7 +202,7 @@ def _stop_stored(folder: Path) -> None:
     if stored.progress.state not in ENDED_STATES:
         interruptions = Interruptions()
         stop_stored(stored, "the operator asked for it")
-        wrap_up(folder, stored.info, interruptions)
+        wrap_up(folder, interruptions)
     repair_file(folder)
 
 
@@ -207,7 +211,7 @@ def _show_ending(folder: Path, as_json: bool) -> None:
 
     with open_run(folder) as run:
         progress = run.progress()
-    show_result(f"The run is {progress.state}: {progress.reason}.", folder, as_json)
+    show_result(as_sentence(f"The run is {progress.state}: {progress.reason}"), folder, as_json)
     print_warnings(progress.memory.get("left_hot", []), stderr=True)
     _exit_if_unsafe(progress.memory.get("unsafe", []))
     if progress.state == "interrupted":
@@ -216,7 +220,7 @@ def _show_ending(folder: Path, as_json: bool) -> None:
 
 def _exit_if_unsafe(problems: list[str]) -> None:
     for problem in problems:
-        print(f"NOT SAFE: {problem} Switch it off by hand.", file=sys.stderr)
+        print(not_safe(problem), file=sys.stderr)
     if problems:
         raise typer.Exit(EXIT_FAILED)
 

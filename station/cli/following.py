@@ -11,6 +11,7 @@ import typer
 from rich.live import Live
 from rich.text import Text
 
+from ...config.errors import as_sentence
 from ...config.units import format_duration
 from ..engine.session import Outcome, Session
 from ..record.run import open_run
@@ -18,6 +19,7 @@ from ..record.schema import Event
 from ..safety.attendance import Interruptions, run_attended
 from ..safety.signals import ignore_interrupts
 from ..status import status_of
+from .controlling import not_safe
 from .detaching import mute
 from .terminal import EXIT_FAILED, console, print_json
 
@@ -61,7 +63,6 @@ def follow(
     stderr: bool = False,
     by_person: bool = True,
     interruptions: Interruptions | None = None,
-    report: bool = True,
 ) -> Outcome:
     """With `stderr`, standard output is left free for JSON."""
     terminals = [number for number in (1, 2) if os.isatty(number)]
@@ -69,7 +70,7 @@ def follow(
     gc.freeze()
     display = _Display(session, stderr)
     try:
-        return run_attended(session, interruptions or Interruptions(), by_person, report=report)
+        return run_attended(session, interruptions or Interruptions(), by_person)
     finally:
         display.close()
         # A terminal that has closed is none any more, and writing to it would fail.
@@ -92,8 +93,8 @@ def exit_with(outcome: Outcome) -> None:
     """Only a run that has finished, or that a person has stopped, is done."""
     if outcome.is_fault or outcome.state not in ("finished", "stopped"):
         ignore_interrupts()
-        lines = [f"NOT SAFE: {problem} Switch it off by hand." for problem in outcome.unsafe]
-        lines.append(f"The run is {outcome.state}: {outcome.reason}.")
+        lines = [not_safe(problem) for problem in outcome.unsafe]
+        lines.append(as_sentence(f"The run is {outcome.state}: {outcome.reason}"))
         if outcome.state == "interrupted":
             lines.append("Carry on with wearout resume, or close it with wearout stop.")
         try:

@@ -8,10 +8,11 @@ import typer
 
 from ...config.errors import InputError
 from .controlling import RunFolder, show_reply, show_result
-from .terminal import AsJson, BenchPath, PlanPath, console, print_json, print_warnings
+from .terminal import EXIT_FAILED, AsJson, BenchPath, PlanPath, console, print_json, print_warnings
 
 if TYPE_CHECKING:
     from ..engine.resume import StoredRun
+    from ..engine.session import Session
 
 Detach = Annotated[bool, typer.Option("--detach", help="Return once it is under way, and leave it running.")]
 Detached = Annotated[bool, typer.Option("--detached", hidden=True)]
@@ -39,7 +40,6 @@ def run(
     from ..safety.alerts import check_addresses
     from ..safety.attendance import Interruptions
     from ..setup import load_setup
-    from .detaching import report_when_under_way
     from .following import exit_with, follow, print_result
 
     setup = load_setup(plan, bench, opens_addresses=not simulate)
@@ -49,9 +49,8 @@ def run(
     print_warnings(forecast(setup).warnings, stderr=as_json or detached)
     interruptions = Interruptions()
     with new_session(setup, out, rehearse=simulate) as session:
-        if detached:
-            report_when_under_way(session)
-        outcome = follow(session, as_json, interruptions=interruptions, report=not no_report)
+        _apply_flags(session, detached, no_report)
+        outcome = follow(session, as_json, interruptions=interruptions)
     print_result(session, as_json)
     return exit_with(outcome)
 
@@ -89,7 +88,6 @@ def resume(
     from ..safety.attendance import Interruptions
     from ..safety.commands import repair_file
     from ..setup import load_bench
-    from .detaching import report_when_under_way
     from .following import exit_with, follow, print_result
 
     try:
@@ -104,9 +102,8 @@ def resume(
             console(as_json or detached).print("SIMULATION: no real instrument is used.", style="bold")
         interruptions = Interruptions()
         with resumed_session(stored, not unattended, accept or (), addresses) as session:
-            if detached:
-                report_when_under_way(session)
-            outcome = follow(session, as_json, not unattended, interruptions, not no_report)
+            _apply_flags(session, detached, no_report)
+            outcome = follow(session, as_json, not unattended, interruptions)
     finally:
         lock.release()
     print_result(session, as_json)
@@ -138,7 +135,17 @@ def recover(as_json: AsJson = False) -> None:
     elif not results:
         print("No run was cut off.")
     if any(result["failed"] for result in results):
-        raise typer.Exit(3)
+        raise typer.Exit(EXIT_FAILED)
+
+
+def _apply_flags(session: "Session", detached: bool, no_report: bool) -> None:
+    from .detaching import report_when_under_way
+
+    if detached:
+        report_when_under_way(session)
+    if no_report:
+        # Kept with the run, which a guard or a `stop` may be the one to end.
+        session.control.memory["no_report"] = True
 
 
 def _was_cut_off(stored: "StoredRun") -> bool:

@@ -31,6 +31,7 @@ from .start import claim_for_run, equip, runners_rack
 
 # No computer restarts faster, whatever its clock says afterwards.
 _LEAST_RESTART = 1.0
+_STILL_ON = "Nothing was changed, so outputs may still be on. To switch them off, use wearout safe."
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def resumed_session(
             latch.clear()
         rack = _rack_of(run, setup)
         stack.callback(rack.close)
-        _refuse_strangers(run, rack, accepted)
+        _refuse_strangers(run, rack, accepted, by_person)
         session = equip(open_session(run, setup, rack), claim)
         _note_changes(run, session, addresses)
         yield session
@@ -173,11 +174,12 @@ def _find_doubts(run: StoredRun, rack: Rack, accepted: Collection[str] = ()) -> 
     return list(rack.for_each(identify).items())
 
 
-def _refuse_strangers(run: StoredRun, rack: Rack, accepted: Collection[str]) -> None:
+def _refuse_strangers(run: StoredRun, rack: Rack, accepted: Collection[str], by_person: bool) -> None:
     errors = [error for _, error in _find_doubts(run, rack, accepted)]
     if errors:
         kind = InputError if any(isinstance(error, WrongInstrumentError) for error in errors) else InstrumentError
-        raise kind("\n".join(map(str, errors)))
+        still_on = [] if run.memory.get("left_safe") else [_STILL_ON]
+        raise kind("\n".join([*map(str, errors), *still_on * by_person]))
 
 
 def _note_changes(run: StoredRun, session: Session, addresses: Mapping[str, str]) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from ...config.errors import as_sentence
 from ...drivers.errors import InstrumentError
 from ..rack import Rack
 from ..record.folder import UNFINISHED
@@ -208,7 +209,7 @@ class Session:
             for problem in unsafe:
                 control.event("unsafe", "", f"{problem} SWITCH IT OFF BY HAND.", "error")
             control.memory |= {"unsafe": unsafe, "left_safe": not unsafe}
-            control.event(state, "", f"The run is {state}: {reason}.", "error" if is_fault else "info")
+            control.event(state, "", as_sentence(f"The run is {state}: {reason}"), "error" if is_fault else "info")
             control.publish(state, reason)
         return Outcome(state, reason, is_fault or bool(unsafe), unsafe)
 

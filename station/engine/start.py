@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ...config.address import Address
 from ...config.errors import InputError
 from ...config.state import state_folder
 from ...drivers.transport import Transport
@@ -21,6 +22,7 @@ from ..rehearsal import RehearsalRack
 from ..safety.claims import Claim, Latch
 from ..safety.secrets import keep_urls, without_secrets
 from ..safety.steering import Steering
+from ..safety.terminals import birth_of
 from ..safety.watches import ClockWatch, DiskWatch, check_room, obey
 from ..setup import Setup
 from .clock import RealClock, boot_id
@@ -54,17 +56,20 @@ def new_session(setup: Setup, folder: Path, rehearse: bool = False, rack: Rack |
 
 def runners_rack(setup: Setup, now: float = 0.0) -> Rack:
     clock = RealClock(now)
-    return real_rack(setup.bench, setup.instruments, clock, lambda transport: _Heard(transport, clock))
+    return real_rack(setup.bench, setup.instruments, clock, partial(_RunnersLink, clock))
 
 
-class _Heard:
+class _RunnersLink:
     """Makes each exchange a sign of life, so that a long row of slow replies is not taken for a hang."""
 
-    def __init__(self, transport: Transport, clock: RealClock) -> None:
+    def __init__(self, clock: RealClock, transport: Transport, address: Address) -> None:
         self._transport, self._clock = transport, clock
+        self._port, self._birth = address.endpoint, birth_of(address.endpoint)
 
     def open(self, terminator: bytes | None) -> None:
         self._clock.now()
+        if birth_of(self._port) != self._birth:
+            raise OSError("its pseudo-terminal has been closed")
         self._transport.open(terminator)
 
     def write(self, data: bytes) -> None:

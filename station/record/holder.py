@@ -4,12 +4,14 @@ import contextlib
 import json
 import os
 import platform
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import psutil
+
+GUARD = "wearout.station.safety.guard"
 
 
 @dataclass(frozen=True)
@@ -39,20 +41,25 @@ class Holder:
                 return process
         return None
 
-    def end(self) -> None:
+    def end(self, with_guard: bool = False) -> None:
         import psutil
 
         with contextlib.suppress(psutil.Error):
             if process := self.process():
-                process.kill()
+                for member in [*(process.children() if with_guard else ()), process]:
+                    member.kill()
 
     def write(self, path: Path) -> None:
         """Without its note a lock still holds, so a full disk is no error here."""
         with contextlib.suppress(OSError):
             path.write_text(json.dumps(vars(self)), encoding="utf-8")
 
-    def guarded_by(self, guard: int) -> "Holder":
-        return replace(self, guard=guard)
+    def guard_is_alive(self) -> bool:
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            return self.guard is not None and GUARD in psutil.Process(self.guard).cmdline()
+        return False
 
 
 def this_process(what: str, may_be_ended: bool = False) -> Holder:

@@ -26,7 +26,7 @@ _TOPICS: dict[str, Topic] = {
     **{"failed": "failure", "tripped": "trip", "unsafe": "trip", "disk": "disk"},
     **{"crash": "crash", "interrupted": "crash", "finished": "finish", "stopped": "finish"},
 }
-_GATHER, _URGENT_EVERY, _LAST_CHANCE = 0.5, 30.0, 20.0
+_GATHER, _URGENT_EVERY, _LAST_CHANCE = 0.5, 30.0, 10.0
 _FIRST_RETRY, _LONGEST_RETRY = 2.0, 600.0
 _MOST_LINES = 40
 

@@ -7,9 +7,10 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..engine.resume import StoredRun
 from ..engine.session import Outcome, Session
 from ..record.holder import this_process
-from ..record.schema import ENDED_STATES, Event, RunInfo
+from ..record.schema import ENDED_STATES, Event
 from .alerts import Alerter
 from .guard import Orders
 from .heartbeat import Heartbeat
@@ -51,7 +52,6 @@ def run_attended(
     by_person: bool = True,
     heartbeat: Heartbeat | None = None,
     news: Event | None = None,
-    report: bool = True,
 ) -> Outcome:
     """A rehearsal has no guard, and tells nobody."""
     interruptions.pass_to(session)
@@ -66,15 +66,16 @@ def run_attended(
                 session.control.event(*news[1:])
             outcome = session.run(by_person)
             heartbeat.close()
-    if outcome.state in ENDED_STATES:
-        wrap_up(session.folder, session.info, interruptions, report)
+    if outcome.state in ENDED_STATES and not session.journal.failure:
+        wrap_up(session.folder, interruptions)
     return outcome
 
 
-def wrap_up(folder: Path, info: RunInfo, interruptions: Interruptions, report: bool = True) -> None:
+def wrap_up(folder: Path, interruptions: Interruptions) -> None:
     """For a run that has ended for good."""
-    forget_urls(info.start_time)
-    if report:
+    run = StoredRun.read(folder)
+    forget_urls(run.info.start_time)
+    if not run.memory.get("no_report"):
         _write_report(folder, interruptions)
 
 

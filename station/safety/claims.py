@@ -11,20 +11,24 @@ from filelock import FileLock, Timeout
 
 from ...config.bench import Bench
 from ...config.errors import InputError
-from ...config.state import state_folder
+from ...config.state import state_folders
 from ..record.folder import sync_folder
 from ..record.holder import Holder, read_holder, this_process
+from .terminals import birth_of
 
 
 class InstrumentHeldError(InputError):
     """Another process has an instrument's lock."""
 
 
-def _keys_of(bench: Bench, name: str) -> set[str]:
+def _spellings(bench: Bench, name: str) -> set[str]:
     """A serial port is also known by what its name links to, such as /dev/ttyUSB0 for /dev/serial/by-id/..."""
     endpoint = bench.instruments[name].location.endpoint
-    spellings = {endpoint, os.path.realpath(endpoint)} if endpoint.startswith("/") else {endpoint}
-    return {hashlib.sha256(spelling.encode()).hexdigest()[:24] for spelling in spellings}
+    return {endpoint, os.path.realpath(endpoint)} if endpoint.startswith("/") else {endpoint}
+
+
+def _key(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 class Claim:
@@ -32,22 +36,22 @@ class Claim:
 
     def __init__(self, bench: Bench, names: Iterable[str], holder: Holder) -> None:
         self._bench, self._holder = bench, holder
-        self._keys = {key: name for name in names for key in _keys_of(bench, name)}
-        self._folder = state_folder() / "instruments"
-        self._held: dict[str, FileLock] = {}
+        keys = {_key(f"{port} {birth_of(port)}"): name for name in names for port in _spellings(bench, name)}
+        self._names = {folder / "instruments" / key: name for folder in state_folders() for key, name in keys.items()}
+        self._held: dict[Path, FileLock] = {}
         self.obstacle: Holder | None = None
         """Who stood in the way of the last attempt, if that is known."""
 
     def acquire(self, patience: float = 0.5) -> None:
         deadline = time.monotonic() + patience
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            for key in sorted(self._keys.keys() - self._held.keys()):
-                self._acquire(key, max(0.0, deadline - time.monotonic()))
-        except OSError as error:
-            self.release()
-            problem = f"{self._folder} cannot be written: {error.strerror}."
-            raise InputError(f"{problem} Set WEAROUT_STATE to a folder that can.") from None
+        for stem in sorted(self._names.keys() - self._held.keys()):
+            try:
+                stem.parent.mkdir(parents=True, exist_ok=True)
+                self._acquire(stem, max(0.0, deadline - time.monotonic()))
+            except OSError as error:
+                self.release()
+                problem = f"{stem.parent} cannot be written: {error.strerror}."
+                raise InputError(f"{problem} Set WEAROUT_STATE to a folder that can.") from None
 
     def release(self) -> None:
         while self._held:
@@ -55,25 +59,25 @@ class Claim:
 
     def note_run(self, folder: Path) -> None:
         """Lets `recover` tell whether another run has had these instruments, and so perhaps the sockets, since."""
-        for key in self._keys:
+        for stem in self._names:
             with contextlib.suppress(OSError):
-                (self._folder / f"{key}.run").write_bytes(os.fsencode(folder.resolve()))
+                stem.with_suffix(".run").write_bytes(os.fsencode(folder.resolve()))
 
     def are_last_used_by(self, folder: Path) -> bool:
-        return {_run_in(self._folder / f"{key}.run") for key in self._keys} - {None} == {folder.resolve()}
+        return {_run_in(stem.with_suffix(".run")) for stem in self._names} - {None} == {folder.resolve()}
 
-    def _acquire(self, key: str, patience: float) -> None:
-        lock, note = FileLock(self._folder / f"{key}.lock", thread_local=False), self._folder / f"{key}.holder"
+    def _acquire(self, stem: Path, patience: float) -> None:
+        lock, note = FileLock(stem.with_suffix(".lock"), thread_local=False), stem.with_suffix(".holder")
         try:
             lock.acquire(timeout=patience, poll_interval=0.02)
         except Timeout:
             self.release()
-            name, self.obstacle = self._keys[key], read_holder(note)
+            name, self.obstacle = self._names[stem], read_holder(note)
             raise InstrumentHeldError(
                 f"{name} ({self._bench.instruments[name].address}) is in use by {self.obstacle or 'another process'}. "
                 "Wait for that to end, or use other instruments."
             ) from None
-        self._held[key] = lock
+        self._held[stem] = lock
         self._holder.write(note)
 
 
@@ -99,18 +103,24 @@ class Latch:
     """Says that a person wants these instruments off. Only a person's `run` or `resume` clears it."""
 
     def __init__(self, bench: Bench, names: Iterable[str]) -> None:
-        self._keys = {key for name in names for key in _keys_of(bench, name)}
-        self._folder = state_folder() / "latches"
+        self._keys = {_key(port) for name in names for port in _spellings(bench, name)}
+        self._folders = [folder / "latches" for folder in state_folders()] if self._keys else []
 
     def set(self) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        for key in self._keys:
-            (self._folder / key).write_bytes(b"")
-        sync_folder(self._folder)
+        """Raises nothing, since a full disk must not keep anybody from switching off."""
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                for key in self._keys:
+                    (folder / key).write_bytes(b"")
+                sync_folder(folder)
 
     def clear(self) -> None:
         for path in self._present():
-            path.unlink(missing_ok=True)
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(f"{path}, set by wearout safe, cannot be removed: {error.strerror}.") from None
 
     def is_set(self) -> bool:
         return bool(self._present())
@@ -127,7 +137,8 @@ class Latch:
         return False
 
     def _present(self) -> list[Path]:
-        try:
-            return [self._folder / key for key in self._keys.intersection(os.listdir(self._folder))]
-        except OSError:
-            return []
+        present = []
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                present += [folder / key for key in self._keys.intersection(os.listdir(folder))]
+        return present

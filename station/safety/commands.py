@@ -1,17 +1,20 @@
 """A person's request, taken to a run's runner, or carried out here if it has none."""
 
+import time
 from dataclasses import replace
 from pathlib import Path
 
 from filelock import BaseFileLock
 
 from ...config.errors import InputError
-from ..record.folder import UNFINISHED, FolderHeldError, lock_folder
+from ..record.folder import HOLDER, UNFINISHED, FolderHeldError, has_runner, lock_folder
+from ..record.holder import read_holder
 from ..record.run import open_run
 from ..record.schema import ENDED_STATES, HDF5, JOURNAL, TABLES, Event
 from .requests import Reply, Request, ask
 
 _ATTEMPTS = 5
+_WAIT_FOR_GUARD = 10.0
 
 
 def folder_of(run: Path) -> Path:
@@ -27,12 +30,26 @@ def lock_or_ask(folder: Path, request: Request) -> Reply | BaseFileLock:
     for attempt in range(_ATTEMPTS, 0, -1):
         if reply := ask(folder, request):
             return reply
+        # A pause that is refused for want of a runner would be followed by the guard's resuming.
+        if request.kind not in ("resume", "stop") and _guard_takes_over(folder) and attempt > 1:
+            continue
         try:
             return lock_folder(folder)
         except FolderHeldError:
             if attempt == 1:
                 raise
     raise AssertionError
+
+
+def _guard_takes_over(folder: Path) -> bool:
+    """Waits for that, if the last runner has left one behind."""
+    deadline = time.monotonic() + _WAIT_FOR_GUARD
+    while not has_runner(folder):
+        holder = read_holder(folder / HOLDER)
+        if not (holder and holder.guard_is_alive()) or time.monotonic() > deadline:
+            return has_runner(folder)
+        time.sleep(0.05)
+    return True
 
 
 def amend(folder: Path, request: Request) -> Reply:

@@ -11,6 +11,7 @@ import psutil
 from ..engine.clock import RealClock, uptime
 from ..engine.session import Session
 from ..record.folder import HOLDER
+from ..record.holder import GUARD
 from .guard import ALIVE, BEAT_EVERY, DONE, ENDING, STUCK, Orders
 from .processes import start_apart
 
@@ -35,7 +36,7 @@ class Heartbeat:
         """From here on, one thread that hangs is enough to call the guard."""
         session.control.wakers.append(self._wake)
         session.after_ending.append(self._stop_watching)
-        session.rack.clock.now()
+        session.rack.clock.now()  # The main thread's first sign of life.
         self._session = session
 
     def close(self) -> None:
@@ -51,14 +52,15 @@ class Heartbeat:
 
     def _start_guard(self) -> "subprocess.Popen[bytes] | None":
         try:
-            guard = start_apart("wearout.station.safety.guard", stdin=subprocess.PIPE)
+            # The folder is named only so that a list of processes shows whose guard it is.
+            guard = start_apart(GUARD, self._orders.folder, stdin=subprocess.PIPE)
             assert guard.stdin
             orders = vars(self._orders) | {"runner": vars(self._orders.runner)}
             guard.stdin.write(json.dumps(orders).encode() + b"\n")
             guard.stdin.flush()
         except OSError:
             return None
-        self._orders.runner.guarded_by(guard.pid).write(self._orders.path / HOLDER)
+        replace(self._orders.runner, guard=guard.pid).write(self._orders.path / HOLDER)
         return guard
 
     def _end_guard(self) -> None:

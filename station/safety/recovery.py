@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from filelock import BaseFileLock
 
-from ...config.errors import InputError
+from ...config.errors import InputError, as_sentence
 from ...drivers.errors import InstrumentError
 from ..engine.clock import to_tick, uptime
 from ..engine.resume import StoredRun, resumed_session
@@ -80,9 +80,8 @@ def _give_up(orders: Orders, cause: str, why_not: str) -> None:
         return
     now, reason = to_tick(run.now()), f"{cause}, and the guard does not resume it: {why_not}"
     events = [Event(now, "unsafe", "", f"{problem} SWITCH IT OFF BY HAND.", "error") for problem in unsafe]
-    events.append(
-        Event(now, "crash", "", f"The run is interrupted: {reason}.{' The bench is safe.' * (not unsafe)}", "error")
-    )
+    news = as_sentence(f"The run is interrupted: {reason}") + " The bench is safe." * (not unsafe)
+    events.append(Event(now, "crash", "", news, "error"))
     hot = [f"{finding.instrument} is {STILL_HOT}." for finding in findings if finding.detail == STILL_HOT]
     events += [Event(now, "left hot", "", message, "error") for message in hot]
     memory = run.memory | {"unsafe": unsafe, "left_safe": not unsafe, "left_hot": hot}

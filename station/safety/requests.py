@@ -14,8 +14,6 @@ from ..record.schema import LIVE_STATES
 
 _FOLDER = "requests"
 _POLL = 0.03
-# A sender keeps touching its request. One that has been left lying must not switch anything on days later.
-_FRESH_FOR = 10.0
 # Longer than a guard takes to replace a runner that hangs.
 _PATIENCE = 30.0
 
@@ -65,9 +63,17 @@ def _is_over(folder: Path) -> bool:
 
 
 class Inbox:
+    """A request left lying by a sender that was killed must not switch anything on days later. A sender that waits
+    keeps touching its file, so one that was there before this runner counts only once it has been touched.
+    """
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder / _FOLDER
         self._seen: set[str] = set()
+        self._left_lying: dict[str, int] = {}
+        for path in self._folder.glob("*.json"):
+            with contextlib.suppress(OSError):
+                self._left_lying[path.name] = path.stat().st_mtime_ns
 
     def take(self) -> list[Request]:
         """Each is given once, oldest first."""
@@ -80,7 +86,7 @@ class Inbox:
         for name in sorted(names - self._seen):
             path = self._folder / name
             with contextlib.suppress(OSError, ValueError, TypeError):
-                if abs(time.time() - path.stat().st_mtime) < _FRESH_FOR:
+                if path.stat().st_mtime_ns != self._left_lying.get(name):
                     requests.append(Request(**json.loads(path.read_text(encoding="utf-8")) | {"id": path.stem}))
                     self._seen.add(name)
                     path.with_suffix(".taken").touch()

@@ -41,9 +41,7 @@ def make_safe(bench: Bench, names: Iterable[str], by_person: bool) -> list[Findi
     """Goes on past instruments that do not answer. A person's call sets the latch, and ends a runner that hangs."""
     names = list(names)
     if by_person:
-        # A full disk must not keep anybody from switching off.
-        with contextlib.suppress(OSError):
-            Latch(bench, names).set()
+        Latch(bench, names).set()
     impatient = {
         name: settings.model_copy(update={"timeout": min(settings.timeout, _LONGEST_TIMEOUT)})
         for name, settings in bench.instruments.items()
@@ -108,12 +106,12 @@ def _wait_for_turn(claim: Claim, latch: Latch | None) -> None:
             return
         if not latch.is_set():
             # A run that was just starting took it for an old one.
-            with contextlib.suppress(OSError):
-                latch.set()
+            latch.set()
         if waited > _TO_LET_GO + 2:
             return
         if holder and holder.may_be_ended and waited > (_TO_LET_GO if latch.is_acknowledged() else _TO_HEAR):
-            holder.end()
+            # Where the latch cannot be written, its guard would know no better than to resume.
+            holder.end(with_guard=not latch.is_set())
 
 
 def _secure(rack: Rack, name: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from ....config.errors import as_sentence
 from ...record.schema import ENDED_STATES, LIVE_STATES, CellRecord, DeviceRecord, Event, Progress, RunInfo
 from ..charts.envelope import TIME
 from ..charts.scales import show
@@ -105,9 +106,9 @@ def _alarms(run: Snapshot, hung_for: float | None) -> list[tuple[str, str]]:
         advice = "Outputs may be on, and nothing is watching the devices. All off still works."
         alarms.append(("bad", f"The runner has written nothing for {show_span(hung_for)}. {advice}"))
     elif progress.state == "interrupted":
-        alarms.append(("bad", f"Nobody is running this test: {progress.reason}. Resume it, or stop it."))
+        alarms.append(("bad", f"Nobody is running this test: {as_sentence(progress.reason)} Resume it, or stop it."))
     elif progress.state == "tripped":
-        alarms.append(("bad", f"The run tripped: {progress.reason}."))
+        alarms.append(("bad", f"The run tripped: {as_sentence(progress.reason)}"))
     if progress.state not in LIVE_STATES:
         unsafe = " ".join(progress.memory.get("unsafe", ()))
         alarms += [("warning", warning) for warning in progress.memory.get("left_hot", ())]

@@ -16,7 +16,7 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from support import wait_for, wearout, write_files
+from support import wait_for, write_files
 from wearout.config.errors import InputError
 from wearout.config.plan import Plan
 from wearout.config.safety import Alerts
@@ -171,7 +171,7 @@ def test_a_trial_alert_is_sent_or_its_failure_named_without_the_password(night, 
 def test_a_rehearsal_tells_nobody(night, webhook):
     plan = night.plan_text.replace("10 min", "1 s") + f'[alerts]\nto = "{webhook.url}"'
     files = write_files(night.folder, plan, night.bench_text)
-    wearout("run", files[0], "--bench", files[1], "--out", night.run, "--simulate", "--no-report")
+    night.wearout("run", files[0], "--bench", files[1], "--out", night.run, "--simulate", "--no-report")
     assert not webhook.messages
 
 

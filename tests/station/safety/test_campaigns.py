@@ -1,27 +1,30 @@
 """A slice of each campaign, which checks its own invariants."""
 
-import json
-import os
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import pytest
 
 CAMPAIGNS = Path(__file__).resolve().parents[3] / "campaigns"
+FAULTS = runpy.run_path(str(CAMPAIGNS / "faults.py"))
 
 
-def campaign(name, *arguments):
-    done = subprocess.run([sys.executable, CAMPAIGNS / name, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+def campaign(name, count):
+    return runpy.run_path(str(CAMPAIGNS / name))["campaign"](count, seed=1)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="it starts sessions of processes")
+@pytest.mark.usefixtures("night")
 def test_three_kills():
-    totals = campaign("kills.py", "--kills", "3")
+    totals = campaign("kills.py", 3)
     assert (totals["kills"], totals["lives"]) == (3, 8)
 
 
+@pytest.mark.usefixtures("night")
 def test_four_power_cuts():
-    assert campaign("power_cuts.py", "--cuts", "4")["cuts"] == 4
+    assert campaign("power_cuts.py", 4)["cuts"] == 4
+
+
+# The seeds beyond the first are nights that need more than one fault to go wrong.
+@pytest.mark.parametrize("seed", [*range(8), 76, 148, 169, 204, 218, 232])
+def test_a_bad_night_breaks_no_invariant(seed, tmp_path):
+    assert FAULTS["bad_night"](seed, tmp_path)[2] == []

@@ -10,7 +10,8 @@ import numpy as np
 import psutil
 import pytest
 
-from support import wait_for, wearout
+from night import SLACK
+from support import wait_for
 from wearout.station import open_run
 
 FREE_SPACE_FROM_FILE = """
@@ -71,7 +72,7 @@ def test_the_live_file_has_events_and_lives_and_comes_back_whatever_is_done_to_i
     hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'r', swmr=True); print(flush=True); input()"
     with subprocess.Popen([sys.executable, "-c", hold, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as viewer:
         assert viewer.stdout.readline()
-        wearout("stop", night.run)
+        night.wearout("stop", night.run)
         viewer.communicate(b"\n")
     assert runner.wait() == 0
     with open_run(path) as file:
@@ -97,7 +98,7 @@ def test_a_step_of_the_wall_clock_and_a_sleep_leave_stress_times_right(night):
     runner.terminate()
     assert runner.wait() == 3
     devices = night.devices()
-    assert devices["A"].stress_s == pytest.approx(night.truth("A").stress_time, abs=0.5)
+    assert devices["A"].stress_s == pytest.approx(night.truth("A").stress_time, abs=SLACK)
     assert devices["C"].uncertain_s > 9
     assert np.all(np.diff(night.readings("A")["time"]) > 0)
     assert not night.events("crash")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support import rehearse, wait_for, wearout, write_files
+from support import rehearse, wait_for, write_files
 from wearout.config.errors import InputError
 from wearout.station import open_run
 
@@ -27,7 +27,7 @@ def assert_only_true_readings(run, simulated):
 
 
 def test_a_run_comes_through_every_fault_of_its_links(night):
-    night.serve(bench=fault("replug", "usb", "9 h") + fault("replug", "oven", "9 h")).start()
+    night.make_impatient().serve(bench=fault("replug", "usb", "9 h") + fault("replug", "oven", "9 h")).start()
     for count, kind in enumerate(LINK_FAULTS, 1):
         for instrument in ("lan", "usb", "oven"):
             night.fault(kind, instrument, **({} if "reply" in kind else {"lasts": 1.2}))
@@ -40,17 +40,17 @@ def test_a_run_comes_through_every_fault_of_its_links(night):
 
 
 def test_a_long_silence_suspends_its_cell_alone_and_a_stop_says_what_is_unconfirmed(night):
-    runner = night.serve('[safety]\noutage = "1 s"').start()
+    runner = night.make_impatient().serve('[safety]\noutage = "1 s"').start()
     night.fault("silence", "lan", lasts=600)
     wait_for(lambda: night.events("outage"))
     night.wait_for_readings("C", more=5)
     assert night.progress().holds == {"left": ["an instrument was silent too long"]}
-    assert "NOT SAFE: lan could not be confirmed safe" in wearout("stop", night.run, status=3).stderr
+    assert "NOT SAFE: lan could not be confirmed safe" in night.wearout("stop", night.run, status=3).stderr
     assert (runner.wait(), night.on()) == (3, "AB")
 
 
 def test_an_output_key_and_a_power_cycle_each_wait_for_a_person(night):
-    night.serve().start()
+    night.make_impatient().serve().start()
     night.fault("output-key", "lan", channel="b")
     wait_for(lambda: night.on() == "C")
     night.fault("power-cycle", "usb", lasts=0.3)
@@ -60,7 +60,7 @@ def test_an_output_key_and_a_power_cycle_each_wait_for_a_person(night):
         "right": ["an instrument lost its settings"],
     }
     assert night.on() == ""
-    wearout("resume", night.run)
+    night.wearout("resume", night.run)
     night.wait_for_readings()
     assert night.on() == "ABC"
 

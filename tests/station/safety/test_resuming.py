@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support import example, rehearse, wait_for, wearout, wearout_json
+from night import SLACK, interrupt_at_first_failure
+from support import example, rehearse, wait_for
 from wearout.station import open_run
 from wearout.station.engine.resume import StoredRun, resumed_session
 
@@ -38,38 +39,45 @@ Journal.add_reading = noting
 def test_a_gap_counts_where_the_output_stayed_on_and_is_uncertain_where_not(night):
     night.serve().start()
     night.kill_everything()
-    assert wearout_json("status", night.run)["state"] == "interrupted"
+    assert night.json("status", night.run)["state"] == "interrupted"
     before = night.devices()
+    night.skip(100)
     broke_at = night.break_down("A")
     night.fault("output-key", "usb")
-    gap = night.truth("A").stress_time - before["A"].stress_s
+    night.skip(gap := 100)
     night.resume()
     night.wait_for_readings("BC")
     wait_for(lambda: night.events("failed"))
     night.kill_everything()
-    wearout("stop", night.run)
+    night.wearout("stop", night.run)
     after = night.devices()
     assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "stopped")
     assert after["A"].lower_s == before["A"].lower_s < broke_at < after["A"].upper_s
-    assert (after["B"].uncertain_s, after["B"].stress_s) == (0, pytest.approx(night.truth("B").stress_time, abs=0.5))
-    assert after["C"].uncertain_s > gap
-    assert after["C"].stress_s < night.truth("C").stress_time + 0.3
+    assert (after["B"].uncertain_s, after["B"].stress_s) == (0, pytest.approx(night.truth("B").stress_time, abs=SLACK))
+    assert after["C"].uncertain_s > 100 + gap
+    assert after["C"].stress_s == pytest.approx(night.truth("C").stress_time - 100, abs=SLACK)
     assert all(np.all(np.diff(night.readings(name)["time"]) > 0) for name in "ABC")
 
 
 def test_a_baseline_and_a_confirmation_count_survive(night):
-    night.plan_text = night.plan_text.replace('above = "25 uA"', 'change = "50 %"\nconfirm = 25')
+    night.plan_text = night.plan_text.replace('above = "25 uA"', 'change = "50 %"\nconfirm = 3').replace(
+        '"0.2 s"', '"3 min"'
+    )
     night.serve().start()
     night.break_down("A")
-    wait_for(lambda: night.devices()["A"].memory["judge"]["streak"])
+    night.skip(180)
+    wait_for(lambda: night.devices()["A"].memory["judge"]["streak"] == 1)
     night.kill_everything()
-    baseline = night.devices()["B"].memory["judge"]["baseline"]
+    baselines = night.devices()["B"].memory["judge"]["baselines"]
     night.resume()
+    wait_for(lambda: night.devices()["A"].memory["judge"]["streak"] == 2)
+    night.skip(180)
     wait_for(lambda: night.events("failed"))
     readings = night.readings("A")
     bad = readings[abs(readings["current"]) > 1e-6]
-    assert (len(bad), bad["stress_time"][0]) == (25, night.devices()["A"].upper_s)
-    assert night.devices()["B"].memory["judge"]["baseline"] == baseline
+    assert (len(bad), bad["stress_time"][0]) == (3, night.devices()["A"].upper_s)
+    assert baselines
+    assert night.devices()["B"].memory["judge"]["baselines"] == baselines
 
 
 def test_a_device_that_was_switched_off_before_its_verdict_was_committed_is_not_stressed_again(night):
@@ -94,9 +102,10 @@ def test_another_instrument_is_refused_until_it_is_accepted(night):
         info["bench"] = info["bench"].replace(night.server.addresses["oven"], "/dev/no-such-port")
         database.execute("UPDATE run SET json = ? WHERE key = 'info'", [json.dumps(info)])
     database.close()
-    said = wearout("resume", night.run, status=2).stderr
+    said = night.wearout("resume", night.run, status=2).stderr
     assert "where the run had OLD1" in said
     assert "/dev/no-such-port" in said
+    assert "outputs may still be on" in said
     assert not night.events("resumed")
     runner = night.resume("--accept", "usb", "--bench", night.bench)
     night.wait_for_readings()
@@ -110,7 +119,7 @@ def test_time_goes_by_the_steady_clock_within_a_boot_and_by_the_wall_clock_acros
     night.kill_everything()
     run, true_time = StoredRun.read(night.run), time.time
     rebooted = replace(run, progress=replace(run.progress, memory=run.memory | {"boot": ["another", 0.0]}))
-    assert run.now() - 0.5 < rebooted.now() < run.now() + 1.5
+    assert run.now() - SLACK < rebooted.now() < run.now() + SLACK
     monkeypatch.setattr(time, "time", lambda: true_time() + 3600)
     assert run.now() < 600
     assert 3600 < rebooted.now() < 4200
@@ -126,21 +135,21 @@ def test_recover_resumes_what_a_restart_cut_off_but_not_what_a_person_did(night,
     runner = night.serve('[safety]\nafter_reboot = "resume"').start(env=restarting)
     runner.terminate()
     runner.wait()
-    assert [result["resumed"] for result in wearout_json("recover")] == [True]
+    assert [result["resumed"] for result in night.json("recover")] == [True]
     night.wait_for_readings()
     night.guard().parent().terminate()
     wait_for(lambda: night.events("interrupted")[1:])
-    assert wearout_json("recover") == []
+    assert night.json("recover") == []
     night.resume()
     night.kill_everything()
-    wearout("safe", "--bench", night.bench)
-    assert [result["reason"] for result in wearout_json("recover")] == ["wearout safe was called"]
+    night.wearout("safe", "--bench", night.bench)
+    assert [result["reason"] for result in night.json("recover")] == ["wearout safe was called"]
 
 
 def test_recover_leaves_a_run_whose_plan_does_not_ask_for_it(night):
     night.serve().start()
     night.kill_everything()
-    assert "is left alone: its plan does not have" in wearout("recover").stdout
+    assert "is left alone: its plan does not have" in night.wearout("recover").stdout
 
 
 def test_a_killed_rehearsal_goes_on_with_devices_of_the_right_age(night, tmp_path, demo_run):
@@ -159,15 +168,15 @@ def test_a_killed_rehearsal_goes_on_with_devices_of_the_right_age(night, tmp_pat
             assert found.upper_s == pytest.approx(expected.upper_s, abs=5)
 
 
-def test_an_interrupted_rehearsal_is_stopped_or_resumed_in_place(tmp_path):
+def test_an_interrupted_rehearsal_is_stopped_or_resumed_in_place(night, tmp_path):
     def interrupt(session, simulated):
-        session.speed = 1e6
-        session.duties.append(lambda: session.rack.clock.now() > 7200 and setattr(session, "interruption", "a test"))
+        session.control.memory["no_report"] = True
+        interrupt_at_first_failure(session, simulated)
 
     assert rehearse(*example("zvei"), tmp_path / "run", interrupt)[0].state == "interrupted"
     with resumed_session(StoredRun.read(tmp_path / "run")) as session:
         assert session.run().state == "finished"
-    assert [device.judge.first_bad / 3600 for device in session.devices[:3]] == pytest.approx([38, 34, 38])
+    assert [device.judge.first_bad / 3600 for device in session.devices[:3]] == pytest.approx([38, 34, 38], abs=1e-3)
     rehearse(*example("zvei"), tmp_path / "other", interrupt)
-    assert "no real instrument" in wearout("safe", "--run", tmp_path / "other").stdout
-    assert wearout_json("stop", tmp_path / "other")["state"] == "stopped"
+    assert "no real instrument" in night.wearout("safe", "--run", tmp_path / "other").stdout
+    assert night.json("stop", tmp_path / "other")["state"] == "stopped"

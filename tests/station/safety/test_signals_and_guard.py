@@ -7,7 +7,8 @@ import subprocess
 import h5py
 import pytest
 
-from support import wait_for, wearout, wearout_json
+from support import wait_for
+from wearout.config.state import state_folder
 from wearout.station.record.folder import runner_of
 
 HANG_WHEN_ASKED = """
@@ -43,14 +44,14 @@ def test_the_run_outlives_its_terminal(night):
     night.break_down("A")
     wait_for(lambda: night.events("failed"))
     night.wait_for_readings("BC")
-    wearout("stop", night.run)
+    night.wearout("stop", night.run)
     assert runner.wait() == 0
     assert not night.events("crash")
 
 
 def test_a_full_pipe_that_nobody_reads_holds_nothing_up(night):
     reading, writing = os.pipe()
-    runner = night.serve().start(stdout=writing, stderr=subprocess.DEVNULL)
+    runner = night.serve().start(stdout=writing)
     with subprocess.Popen(["cat", "/dev/zero"], stdout=writing) as filler:
         for name, others in (("A", "BC"), ("B", "C")):
             night.break_down(name)
@@ -102,22 +103,24 @@ def test_a_runner_that_hangs_is_replaced(night, what):
     assert night.on() == "ABC"
 
 
-def test_a_crash_does_not_undo_a_pause(night):
+def test_a_pause_waits_for_the_guard_and_a_crash_does_not_undo_it(night):
     runner = night.serve().start()
-    wearout("pause", night.run)
     runner.kill()
-    wait_for(lambda: night.events("resumed"))
-    wait_for(lambda: night.events("at temperature")[1:])
+    runner.wait()
+    night.wearout("pause", night.run)
+    runner_of(night.run).end()
+    wait_for(lambda: night.events("resumed")[1:])
+    night.wearout("note", night.run, "The reply to this comes from a runner that is under way.")
     assert (night.on(), night.progress().state) == ("", "paused")
 
 
 def test_safe_ends_a_run_and_only_a_person_resumes_it(night):
     runner = night.serve().start()
-    assert wearout_json("safe", "--bench", night.bench)["safe"]
+    assert night.json("safe", "--bench", night.bench)["safe"]
     assert (night.on(), night.setpoint()) == ("", 25)
     assert runner.wait() == 3
     assert (night.progress().state, night.progress().reason) == ("interrupted", "wearout safe was called")
-    assert "only a person" in wearout("resume", night.run, "--unattended", status=2).stderr
+    assert "only a person" in night.wearout("resume", night.run, "--unattended", status=2).stderr
     night.resume()
     night.wait_for_readings()
     assert night.on() == "ABC"
@@ -126,23 +129,31 @@ def test_safe_ends_a_run_and_only_a_person_resumes_it(night):
 def test_safe_ends_a_hung_runner_that_holds_the_ports_and_its_guard_obeys(night):
     runner, guard = night.serve().start(), night.guard()
     runner.suspend()
-    wearout("safe", "--run", night.run)
+    night.wearout("safe", "--run", night.run)
     assert night.on() == ""
     wait_for(lambda: night.is_gone(guard))
     assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "interrupted")
     assert not night.events("resumed")
 
 
+def test_safe_that_cannot_set_its_latch_ends_the_guard_too(night):
+    runner, guard = night.serve().start(), night.guard()
+    (state_folder() / "latches").write_text("no folder", "utf-8")
+    night.wearout("safe", "--bench", night.bench)
+    wait_for(lambda: night.is_gone(guard) and night.is_gone(runner))
+    assert (night.on(), night.setpoint(), night.events("resumed")) == ("", 25, [])
+
+
 def test_safe_goes_on_past_a_dead_source_and_a_typing_error_and_says_so(night):
-    night.serve().start()
+    night.make_impatient().serve().start()
     night.kill_everything()
     night.fault("silence", "lan", lasts=600)
     night.bench.write_text(night.bench.read_text("utf-8").replace("chamber =", "chambre ="), "utf-8")
-    said = wearout("safe", "--bench", night.bench, status=3).stderr
+    said = night.wearout("safe", "--bench", night.bench, status=3).stderr
     assert "NOT SAFE: lan could not be confirmed safe" in said
     assert "chambre" in said
     assert (night.on(), night.setpoint()) == ("AB", 25)
-    assert "NOT SAFE: lan" in wearout("stop", night.run, status=3).stderr
+    assert "NOT SAFE: lan" in night.wearout("stop", night.run, status=3).stderr
     assert night.progress().state == "stopped"
 
 
@@ -152,11 +163,11 @@ def test_a_second_run_or_resume_is_refused_and_other_instruments_are_free(night)
     night.plan_text = f"{head}[[cells]]{left}[chamber]{tail}"
     runner = night.serve().start()
     other = night.folder / "other"
-    said = wearout("run", night.plan, "--bench", night.bench, "--out", other, status=2).stderr
+    said = night.wearout("run", night.plan, "--bench", night.bench, "--out", other, status=2).stderr
     assert f"in use by the run in {night.run} (process {runner.pid} " in said
     assert not other.exists()
-    assert f"process {runner.pid} " in wearout("resume", night.run, status=2).stderr
+    assert f"process {runner.pid} " in night.wearout("resume", night.run, status=2).stderr
     night.plan.write_text(f"{head}[[cells]]{right}[chamber]{tail}".replace("10 min", "0.5 s"), "utf-8")
-    assert wearout_json("run", night.plan, "--bench", night.bench, "--out", other, "--no-report")["state"] == "finished"
+    assert night.json("run", night.plan, "--bench", night.bench, "--out", other, "--no-report")["state"] == "finished"
     night.wait_for_readings("AB")
     assert night.on() == "AB"

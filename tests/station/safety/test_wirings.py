@@ -2,7 +2,8 @@
 
 import pytest
 
-from support import example, rehearse, wait_for, wearout, wearout_json, write_files
+from night import SLACK, interrupt_at_first_failure
+from support import example, rehearse, wait_for, write_files
 from wearout.station import open_run
 from wearout.station.engine.resume import StoredRun, resumed_session
 from wearout.station.record.folder import runner_of
@@ -112,34 +113,30 @@ def test_every_wiring_comes_through_a_crash_a_safe_a_resume_and_a_stop(night):
     night.wait_for_readings(GOOD)
     assert not night.events("output off")
 
-    found = {entry["instrument"]: entry["detail"] for entry in wearout_json("safe", "--run", night.run)["instruments"]}
+    found = {entry["instrument"]: entry["detail"] for entry in night.json("safe", "--run", night.run)["instruments"]}
     assert is_dead(night)
     assert found["damp"].startswith("STILL HOT")
     assert wait_for(lambda: night.events("left hot"))
 
+    night.skip(100)
     night.resume()
     night.wait_for_readings(GOOD[:-1])
     night.kill_everything()
-    assert "damp is STILL HOT" in wearout("stop", night.run).stderr
+    night.skip(100)
+    assert "damp is STILL HOT" in night.wearout("stop", night.run).stderr
     assert is_dead(night)
     night.simulated.settle()
     devices = night.devices()
     assert [name for name, device in devices.items() if device.state != "survived"] == ["M1"]
     assert broken.stress_time == stressed
     for name, place in (("M2", ("matrix", "1A02")), ("S1", ("series", "101"))):
-        assert devices[name].stress_s == pytest.approx(night.simulated.devices[place].stress_time, abs=1)
+        assert devices[name].stress_s == pytest.approx(night.simulated.devices[place].stress_time, abs=SLACK)
 
 
 @pytest.mark.parametrize("name", ["step-stress", "storage"])
 def test_a_rehearsal_that_is_interrupted_ends_as_one_that_is_not(name, tmp_path):
-    def interrupt(session, simulated):
-        add_event = session.journal.add_event
-        session.journal.add_event = lambda event: (
-            add_event(event) or (event.kind == "failed" and session.control.end("interrupted", "a test"))
-        )
-
     rehearse(*example(name), tmp_path / "whole")
-    assert rehearse(*example(name), tmp_path / "parts", interrupt)[0].state == "interrupted"
+    assert rehearse(*example(name), tmp_path / "parts", interrupt_at_first_failure)[0].state == "interrupted"
     with resumed_session(StoredRun.read(tmp_path / "parts")) as session:
         assert session.run().state == "finished"
     with open_run(tmp_path / "whole") as whole, open_run(tmp_path / "parts") as parts:

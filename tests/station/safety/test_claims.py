@@ -1,0 +1,77 @@
+"""Runs find each other whatever their HOME, and what one bench leaves behind does not hold up the next."""
+
+import os
+import sys
+
+import pytest
+
+from support import wait_for
+from wearout.config import state
+from wearout.config.address import parse_address
+from wearout.config.bench import Bench
+from wearout.config.errors import InputError
+from wearout.station.engine import start
+from wearout.station.safety import claims
+from wearout.station.safety.terminals import birth_of
+
+# The folder that does not depend on HOME would be the real user's.
+SPARE_FOLDER = "from wearout.config import state; state._SPARE_PARENTS = [{folder!r}]"
+
+
+def test_a_run_without_a_home_is_found_from_another_home(night):
+    def at_home(home):
+        environment = {key: value for key, value in os.environ.items() if "_STATE" not in key}
+        return {"env": environment | {"HOME": str(home)}, "prelude": SPARE_FOLDER.format(folder=str(night.folder))}
+
+    runner = night.serve().start(**at_home(os.devnull))
+    other = ("run", night.plan, "--bench", night.bench, "--out", night.folder / "other")
+    assert f"process {runner.pid} " in night.wearout(*other, status=2, **at_home(night.folder / "home")).stderr
+    night.wearout("safe", "--bench", night.bench, **at_home(night.folder / "home"))
+    assert (runner.wait(), night.on(), night.progress().reason) == (3, "", "wearout safe was called")
+
+
+def test_a_spare_folder_that_others_can_write_is_not_used(night, monkeypatch):
+    monkeypatch.delenv("WEAROUT_STATE")
+    monkeypatch.setenv("XDG_STATE_HOME", str(night.folder))
+    monkeypatch.setattr(state, "_SPARE_PARENTS", [night.folder])
+    usual, spare = state.state_folders()
+    spare.chmod(0o777)
+    assert state.state_folders() == [usual]
+
+
+def test_a_named_state_folder_that_cannot_be_written_refuses_a_run_but_not_safe(night, monkeypatch):
+    night.serve().start()
+    night.kill_everything()
+    monkeypatch.setenv("WEAROUT_STATE", os.devnull)
+    assert "Set WEAROUT_STATE" in night.wearout("resume", night.run, status=2).stderr
+    night.wearout("safe", "--bench", night.bench)
+    assert night.on() == ""
+
+
+def test_the_latch_and_locks_of_a_killed_run_do_not_hold_up_the_next(night):
+    night.serve().start()
+    night.kill_everything()
+    night.wearout("safe", "--bench", night.bench)
+    night.run = night.folder / "next"
+    runner = night.start()
+    runner.kill()
+    wait_for(lambda: night.events("resumed"))
+    night.wait_for_readings()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/pts")
+def test_the_next_terminal_of_a_name_is_neither_claimed_nor_opened_by_the_run_that_had_the_last(night):
+    ours, theirs = os.openpty()
+    name = os.ttyname(theirs)
+    bench = Bench.model_validate({"instruments": {"smu": {"model": "keithley-2400", "address": name}}, "fixtures": {}})
+    link = start._RunnersLink(start.RealClock(), None, parse_address(name))
+    with claims.claim(bench, ["smu"], "the first"):
+        with pytest.raises(InputError, match="in use by the first"), claims.claim(bench, ["smu"], "the second"):
+            pass
+        # Another test may take the name first, so this one is made to look new instead.
+        born = birth_of(name)
+        wait_for(lambda: os.chmod(name, 0o600) or birth_of(name) != born)
+        with claims.claim(bench, ["smu"], "the second"), pytest.raises(OSError, match="has been closed"):
+            link.open(None)
+    os.close(ours)
+    os.close(theirs)
