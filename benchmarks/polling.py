@@ -29,7 +29,7 @@ LOOPS = {
     ),
     "keithley-2636b": (
         "smua.source.levelv = 5 smua.source.output = 1",
-        "print(smua.source.output, smua.source.compliance, smua.measure.iv())",
+        "print(smua.source.output, smua.source.compliance, 1, smua.measure.iv())",
         "smua.source.output = 0",
     ),
 }
@@ -135,7 +135,7 @@ class TimingServer(Server):
             self.delays.append(heard - self._failed_at.pop(key))
 
         def send_and_note(reply):
-            if re.match(rb"1\.0+e\+00\t(true|false\t(2\.[5-9]|[3-9]\.)\d+e-05)", reply):
+            if re.match(rb"1\.0+e\+00\t(true|false\t\S+\t(2\.[5-9]|[3-9]\.)\d+e-05)", reply):
                 self._failed_at.setdefault(key, time.perf_counter())
             send(reply)
 

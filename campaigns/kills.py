@@ -63,7 +63,7 @@ class Replies(list):
 
     def append(self, reply):
         if (fields := reply.split(b"\t"))[1:2] in ([b"true"], [b"false"]):
-            super().append((time.monotonic(), (float(fields[2]), float(fields[3]))))
+            super().append((time.monotonic(), (float(fields[3]), float(fields[4]))))
 
 
 class Trial:

@@ -1,6 +1,8 @@
 """Keithley 2600A and 2600B SourceMeters, with their TSP-Link nodes."""
 
+import itertools
 import re
+from collections.abc import Iterator
 
 from ..config.instrument import Instrument as InstrumentSettings
 from .errors import LinkError, WrongInstrumentError, try_all
@@ -12,7 +14,12 @@ from .transport import Port
 from .tsp import drain_tsp_errors, tsp_link
 
 _ELEMENT = r"(-?\d\.\d{5}e[+-]\d\d)"
-_READING = re.compile(rf"([01])\.00000e\+00\t(true|false)\t{_ELEMENT}\t{_ELEMENT}")
+# All channels' readings look alike, so after one reply too many each would be taken for the next one's. They are
+# therefore numbered in turn, and the instrument prints the number back.
+_TURNS = range(1, 10)
+_READINGS = {
+    n: re.compile(rf"([01])\.00000e\+00\t(true|false)\t{n}\.00000e\+00\t{_ELEMENT}\t{_ELEMENT}") for n in _TURNS
+}
 _SETTINGS = re.compile("\t".join([NUMBER] * 6))
 _OUTPUT = re.compile(r"([01])(?:\.0*)?(?:e\+00)?")
 _WORD = re.compile(r"[\w.+-]+")
@@ -25,6 +32,7 @@ class Keithley2600:
         self._link = tsp_link(port)
         self._channels: dict[str, Channel] = {}
         self._nodes: set[int] = set()
+        self._turns = itertools.cycle(_TURNS)
         for name in model.source.channels if model.source else ():
             self.channel(name)
 
@@ -58,7 +66,7 @@ class Keithley2600:
             if node:
                 self._nodes.add(number := int(node.removeprefix("node")))
                 prefix = f"node[{number}]."
-            self._channels[name] = _Channel(self._model, self._link, self._settings, name, prefix, letter)
+            self._channels[name] = _Channel(self._model, self._link, self._settings, name, prefix, letter, self._turns)
         return self._channels[name]
 
     def make_safe(self) -> None:
@@ -67,12 +75,21 @@ class Keithley2600:
 
 class _Channel(Channel):
     def __init__(
-        self, model: InstrumentModel, link: TextLink, settings: InstrumentSettings, name: str, node: str, letter: str
+        self,
+        model: InstrumentModel,
+        link: TextLink,
+        settings: InstrumentSettings,
+        name: str,
+        node: str,
+        letter: str,
+        turns: Iterator[int],
     ) -> None:
         super().__init__(model, link, settings, name)
-        self._node = node
+        self._node, self._turns = node, turns
         self._smu = smu = f"{node}smu{letter}"
-        self._read = f"print({smu}.source.output, {smu}.source.compliance, {smu}.measure.iv())"
+        self._reads = {
+            n: f"print({smu}.source.output, {smu}.source.compliance, {n}, {smu}.measure.iv())" for n in _TURNS
+        }
 
     def look(self) -> Output:
         settings = ("output", "func", "levelv", "limiti", "leveli", "limitv")
@@ -83,7 +100,8 @@ class _Channel(Channel):
         return Output(on == 1, "current", levels[2], levels[3])
 
     def read(self) -> Reading | None:
-        on, limited, amps, volts = self._link.query(self._read, _READING).groups()
+        turn = next(self._turns)
+        on, limited, amps, volts = self._link.query(self._reads[turn], _READINGS[turn]).groups()
         return self._reading(float(volts), float(amps), limited == "true") if on == "1" else None
 
     def interlock_closed(self) -> bool:

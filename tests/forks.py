@@ -7,7 +7,6 @@ import gc
 import json
 import os
 import select
-import signal
 import socket
 import subprocess
 import sys
@@ -63,14 +62,16 @@ class Fork(psutil.Process):
 
 def _serve():
     """Returns only in a process that is to be the command. Its parent waits for it, and passes its exit status on."""
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.socket(fileno=os.dup(0)) as orders:
         while (descriptors := socket.recv_fds(orders, 1, 4)[1]) and os.fork():
             for descriptor in descriptors:
                 os.close(descriptor)
+            os.waitpid(-1, os.WNOHANG)
     if not descriptors:
+        with contextlib.suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
         os._exit(0)
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     with socket.socket(fileno=descriptors[0]) as news:
         with news.makefile("rb") as lines:
             order = json.loads(lines.readline())

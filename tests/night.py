@@ -207,6 +207,10 @@ class Night:
     def guard(self):
         return psutil.Process(wait_for(lambda: (holder := runner_of(self.run)) and holder.guard))
 
+    def runner(self):
+        """Whichever process has the run now."""
+        return self.guard().parent()
+
     def kill_everything(self):
         """As a power cut does to the computer: all at once."""
         while True:

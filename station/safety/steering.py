@@ -39,6 +39,7 @@ class Steering:
             except InputError as error:
                 self._inbox.answer(request, Reply("refused", str(error)))
             else:
+                self._control.publish(self._session.state())
                 is_stored = self._session.journal.ask_for_commit()
                 self._pending.append(_Pending(request, message, to_go_off, is_stored, uptime()))
         self._pending = [left for pending in self._pending if (left := self._follow_up(pending))]

@@ -197,6 +197,18 @@ def test_a_reply_that_comes_twice_is_not_taken_for_the_next_devices():
         unit.channel("b").read()
 
 
+@pytest.mark.parametrize("second", ["a", "b"])
+def test_a_reply_whose_double_comes_later_is_not_taken_for_the_next_reading(second):
+    wired, replies = Wired("keithley-2636b"), []
+    unit = wired.connected()
+    for name in "ab":
+        unit.channel(name).apply(Stress("voltage", 5, 25e-6))
+    wired.tamper = lambda request, reply: replies.append(reply) or replies[0]
+    unit.channel("a").read()
+    with pytest.raises(LinkError, match="garbled"):
+        unit.channel(second).read()
+
+
 @pytest.mark.parametrize("model", ["eurotherm-3216", "modbus-oven"])
 def test_replies_that_are_all_one_behind_are_noticed_on_connecting(model):
     keys = (

@@ -103,7 +103,7 @@ def test_2600_over_tsp_link():
     no_error = ("print(errorqueue.next())", "0.00000e+00\tQueue Is Empty\t0.00000e+00\t1.00000e+00")
     smu = "node[2].smub"
     look = ", ".join(f"{smu}.source.{name}" for name in ("output", "func", "levelv", "limiti", "leveli", "limitv"))
-    read = f"print({smu}.source.output, {smu}.source.compliance, {smu}.measure.iv())"
+    read = f"print({smu}.source.output, {smu}.source.compliance, %d, {smu}.measure.iv())"
     entries = [
         ("*IDN?", "Keithley Instruments Inc., Model 2602A, 1219110, 2.2.6"),
         ("print(tsplink.state)", "offline"),
@@ -123,8 +123,8 @@ def test_2600_over_tsp_link():
         f"{smu}.source.output = {smu}.OUTPUT_ON",
         no_error,
         (f"print({smu}.source.output)", "1.00000e+00"),
-        (read, "1.00000e+00\tfalse\t1.00001e-07\t1.23456e+00"),
-        (read, "1.00000e+00\ttrue\t1.00000e-09\t9.91000e+37"),
+        (read % 1, "1.00000e+00\tfalse\t1.00000e+00\t1.00001e-07\t1.23456e+00"),
+        (read % 2, "1.00000e+00\ttrue\t2.00000e+00\t1.00000e-09\t9.91000e+37"),
     ]
     with transcript("keithley-2602a", entries) as unit:
         source = unit.channel("node2.b")

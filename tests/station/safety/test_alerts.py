@@ -27,6 +27,7 @@ from wearout.station.safety import alerts
 from wearout.station.safety.secrets import without_secrets
 
 PASSWORD = "hunter2secret"
+pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data", "ignore:'imghdr' is deprecated")
 
 
 def free_port():
@@ -74,13 +75,19 @@ def mailbox():
     controller.stop()
 
 
+@pytest.fixture
+def dead():
+    """Its port is held, so that no other test's server gets it."""
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        yield f"json://lab:{PASSWORD}@127.0.0.1:{deaf.getsockname()[1]}"
+
+
 def titles(webhook):
     return " | ".join(message["title"] for message in webhook.messages)
 
 
-@pytest.mark.filterwarnings("ignore:Session.login_data")
-def test_a_bad_night_is_told_by_mail_and_webhook_and_no_password_is_kept(night, webhook, mailbox):
-    dead = f"json://lab:{PASSWORD}@127.0.0.1:{free_port()}"
+def test_a_bad_night_is_told_by_mail_and_webhook_and_no_password_is_kept(night, webhook, mailbox, dead):
     plan = f'[alerts]\nbatch = "0.5 s"\nto = ["{dead}", "{mailbox.url}", "{webhook.url}"]  # was {dead}\n'
     runner = night.serve(plan).start()
     night.break_down("A")

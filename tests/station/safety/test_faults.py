@@ -70,7 +70,7 @@ def test_an_oven_out_of_band_pauses_its_cell_and_a_power_cycle_need_not_if_the_p
     night.fault("oven-drift", "oven", by=-10)
     night.fault("power-cycle", "lan", lasts=0.3)
     wait_for(lambda: len(night.events("output off")) == 2 and night.on() == "AB")
-    assert night.progress().holds == {"right": ["chamber out of band"]}
+    assert wait_for(lambda: night.progress().holds) == {"right": ["chamber out of band"]}
     night.fault("oven-drift", "oven", by=0.1)
     wait_for(lambda: night.on() == "ABC")
     assert [event.severity for event in night.events("out of band")] == ["warning", "error"]
@@ -99,6 +99,7 @@ def rehearse_night(night, faults):
 
 @pytest.mark.parametrize("kind", LINK_FAULTS)
 def test_a_rehearsal_comes_through_a_fault_of_its_links(night, kind):
+    night.plan_text = night.plan_text.replace('"0.25 s"', '"10 min"')
     faults = "".join(fault(kind, name, "7199 s", lasts="20 s") for name in ("lan", "usb", "oven"))
     assert rehearse_night(night, faults)[0].state == "finished"
     assert {event.subject for event in night.events("link back")} == {"lan", "usb", "oven"}

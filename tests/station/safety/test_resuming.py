@@ -137,7 +137,7 @@ def test_recover_resumes_what_a_restart_cut_off_but_not_what_a_person_did(night,
     runner.wait()
     assert [result["resumed"] for result in night.json("recover")] == [True]
     night.wait_for_readings()
-    night.guard().parent().terminate()
+    night.runner().terminate()
     wait_for(lambda: night.events("interrupted")[1:])
     assert night.json("recover") == []
     night.resume()

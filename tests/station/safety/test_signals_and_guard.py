@@ -1,5 +1,6 @@
 """What follows when a runner or its guard is signalled, killed or frozen."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -9,7 +10,6 @@ import pytest
 
 from support import wait_for
 from wearout.config.state import state_folder
-from wearout.station.record.folder import runner_of
 
 HANG_WHEN_ASKED = """
 import pathlib, threading
@@ -26,8 +26,9 @@ SocketTransport.read = hanging
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal_however_often_switches_off_and_leaves_whole_files(night, name):
     runner, guard = night.serve().start(), night.guard()
-    wait_for(lambda: os.killpg(runner.pid, getattr(signal, name)) or runner.poll() is not None)
-    assert runner.returncode == 3
+    with contextlib.suppress(ProcessLookupError):
+        wait_for(lambda: os.killpg(runner.pid, getattr(signal, name)) or runner.poll() is not None)
+    assert runner.wait() == 3
     assert "Traceback" not in runner.communicate()[0]
     assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "interrupted")
     assert night.is_gone(guard)
@@ -74,7 +75,7 @@ def test_the_guard_resumes_twice_and_then_gives_up(night):
         assert (night.on(), night.progress().state) == ("ABC", "running")
         assert night.devices()["A"].uncertain_s == 0
         guard = night.guard()
-        runner_of(night.run).end()
+        night.runner().kill()
     wait_for(lambda: night.is_gone(guard))
     assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "interrupted")
     assert "3 times within an hour. The bench is safe." in night.events("crash")[-1].message
@@ -108,7 +109,7 @@ def test_a_pause_waits_for_the_guard_and_a_crash_does_not_undo_it(night):
     runner.kill()
     runner.wait()
     night.wearout("pause", night.run)
-    runner_of(night.run).end()
+    night.runner().kill()
     wait_for(lambda: night.events("resumed")[1:])
     night.wearout("note", night.run, "The reply to this comes from a runner that is under way.")
     assert (night.on(), night.progress().state) == ("", "paused")

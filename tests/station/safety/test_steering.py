@@ -8,9 +8,9 @@ import h5py
 import pytest
 
 from night import SLACK
-from support import example, wait_for, write_files
+from support import example, rehearse, wait_for, write_files
 from wearout.station import open_run
-from wearout.station.record.folder import known_runs, runner_of
+from wearout.station.record.folder import known_runs
 
 
 def test_a_detached_run_is_paused_resumed_amended_and_stopped(night):
@@ -32,7 +32,7 @@ def test_a_detached_run_is_paused_resumed_amended_and_stopped(night):
 
     night.wearout("take-off", night.run, "B", "--reason", "for analysis")
     assert night.on() == "AC"
-    guard, runner = night.guard(), runner_of(night.run).process()
+    guard, runner = night.guard(), night.runner()
     assert not [c for process in (guard, runner) for c in process.net_connections() if c.status == "LISTEN"]
     assert night.json("stop", night.run)["state"] == "stopped"
     assert (night.on(), night.setpoint()) == ("", 25)
@@ -89,6 +89,11 @@ def test_a_finished_run_takes_notes_and_gets_its_file_back(night, zvei_run, tmp_
     assert "rebuilt" in night.wearout("resume", run).stdout
     with open_run(run / "run.h5") as file:
         assert sum(map(len, file.blocks())) == 600
+
+
+def test_a_reason_that_ends_in_a_question_gets_no_full_stop(tmp_path):
+    rehearse(*example("zvei"), tmp_path / "run", lambda session, _: session.control.trip("is its interlock open?"))
+    assert (tmp_path / "run" / "run.log").read_text("utf-8").endswith("tripped: is its interlock open?\n")
 
 
 def test_a_detached_start_passes_its_refusal_on(night, tmp_path):

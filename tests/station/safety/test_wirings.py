@@ -6,7 +6,6 @@ from night import SLACK, interrupt_at_first_failure
 from support import example, rehearse, wait_for, write_files
 from wearout.station import open_run
 from wearout.station.engine.resume import StoredRun, resumed_session
-from wearout.station.record.folder import runner_of
 
 BENCH = """
 [instruments]
@@ -108,7 +107,7 @@ def test_every_wiring_comes_through_a_crash_a_safe_a_resume_and_a_stop(night):
         night.simulated.settle()
     stressed = broken.stress_time
 
-    runner_of(night.run).end()
+    night.runner().kill()
     wait_for(lambda: night.events("crash"))
     night.wait_for_readings(GOOD)
     assert not night.events("output off")
