@@ -99,7 +99,7 @@ def rehearse_night(night, faults):
 
 @pytest.mark.parametrize("kind", LINK_FAULTS)
 def test_a_rehearsal_comes_through_a_fault_of_its_links(night, kind):
-    night.plan_text = night.plan_text.replace('"0.25 s"', '"10 min"')
+    night.plan_text = night.plan_text.replace('"0.25 s"', '"600 s"')
     faults = "".join(fault(kind, name, "7199 s", lasts="20 s") for name in ("lan", "usb", "oven"))
     assert rehearse_night(night, faults)[0].state == "finished"
     assert {event.subject for event in night.events("link back")} == {"lan", "usb", "oven"}
