@@ -142,8 +142,11 @@ class Commands(QObject):
         self._timer.start()
 
     def close(self) -> None:
-        """Stops listening."""
+        """Stops listening. The commands go on."""
         self._timer.stop()
+        while self._running:
+            for file in self._running.popitem()[1][1]:
+                file.close()
 
     def _collect(self) -> None:
         for process in [process for process in self._running if process.poll() is not None]:

@@ -57,7 +57,8 @@ def pen(role: str, width: float = 1.0, alpha: float = 1.0, dashed: bool = False)
 
 
 def polyline(x: Array, y: Array) -> QPolygonF:
-    result: QPolygonF = pg.functions.arrayToQPolygonF(x, y)
+    # pyqtgraph cannot fill an empty one.
+    result: QPolygonF = pg.functions.arrayToQPolygonF(x, y) if len(x) else QPolygonF()
     return result
 
 

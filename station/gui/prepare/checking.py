@@ -21,7 +21,7 @@ from .form import in_form_words
 def describe_forecast(forecast: dict[str, Any]) -> dict[str, str]:
     return {
         "Devices": f"{forecast['devices']:,}",
-        "Takes at most": show(forecast["duration_s"], "s"),
+        "Takes at most": show(forecast["duration_s"], "s", 3),
         "One scan": f"about {show(forecast['scan_s'], 's', 2)}",
         "Readings": f"up to {forecast['readings']:,}",
         "Disk": f"about {forecast['disk_bytes'] / 1e6:,.1f} MB",

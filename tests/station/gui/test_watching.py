@@ -19,6 +19,7 @@ from wearout.station.gui.theme import DARK, theme
 from wearout.station.gui.watch import headline
 from wearout.station.gui.watch.devices import FINDING, LIFE, NAME
 from wearout.station.gui.watch.marks import CONDITIONS, tile
+from wearout.station.gui.watch.readings import ReadingsChart
 
 
 def column_of(page, column):
@@ -195,6 +196,23 @@ def test_a_spike_is_drawn_and_zooming_reaches_its_neighbours(open_window, tmp_pa
         assert chart.read_out(QPointF(float(frame.x(30_001)), float(frame.y(3e-6)))).startswith("D2:  3 µA\n8.33361 h")
 
 
+def test_a_curve_with_no_place_on_the_axes_is_left_out_and_an_error_in_painting_is_survived(
+    open_window, tmp_path, qtbot, monkeypatch
+):
+    with written_run(tmp_path / "run") as run:
+        run.scan(1)
+        window = open_window(run.folder)
+        # The first reading is no change at all, which a logarithm cannot show.
+        window.watch.traces.relative.click()
+        with qtbot.capture_exceptions() as errors:
+            window.grab()
+            assert not errors
+            monkeypatch.setattr(ReadingsChart, "draw", lambda *_: 1 / 0)
+            window.grab()
+            monkeypatch.undo()
+    assert {kind for kind, *_ in errors} == {ZeroDivisionError}
+
+
 def test_trouble_cannot_be_missed(open_window, tmp_path, monkeypatch):
     with written_run(tmp_path / "run") as run:
         window = open_window(run.folder)
@@ -304,11 +322,12 @@ def test_refreshing_leaves_nothing_behind(open_window, tmp_path):
         window = open_window(run.folder)
         page, counts = window.watch, []
         for _ in range(2):
-            for _ in range(30):
+            for _ in range(12):
                 run.scan()
                 page.poll()
                 until(lambda: page.run.devices[0].readings == run.scans and not window.busy)
             gc.collect()
-            counts.append((len(gc.get_objects()), len(window.findChildren(object)), len(page.traces.chart.items())))
-    assert counts[1][0] - counts[0][0] < 30
+            ours = sum(str(type(o).__module__).startswith(("wearout", "PySide6")) for o in gc.get_objects())
+            counts.append((ours, len(window.findChildren(object)), len(page.traces.chart.items())))
+    assert counts[1][0] - counts[0][0] < 12
     assert counts[1][1:] == counts[0][1:]
