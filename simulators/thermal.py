@@ -49,6 +49,7 @@ class Oven:
         """Called with the time before the load's climate changes, so that they can age by the old one."""
         self._vapour = _ROOM_VAPOUR if given.humidity is None else given.humidity * saturation(given.temperature)
         self._coldest = self.load
+        self._settled_under: object = None
         self.highest_load_humidity = self.load_humidity
         """The truth: if this ever reached 1, the devices have been wet."""
 
@@ -62,7 +63,11 @@ class Oven:
         return self._vapour_in_air() / saturation(self.load)
 
     def advance(self, now: float) -> None:
-        given = self._given
+        causes = (self.setpoint, self.running, self.humidity_setpoint, self.drift, self.heater_failed)
+        if self._settled_under == (causes, self.air, self.load):
+            self.time = now if now > self.time else self.time
+            return
+        given, self._settled_under = self._given, None
         shortest = max(given.time_constant, given.device_lag) / 20
         while self.time < now:
             gap = max(abs(self._aim(self.setpoint) - self.air), abs(self.load - self.air))
@@ -71,6 +76,7 @@ class Oven:
             if gap < _SETTLED and vapour_gap < 1e-3:
                 self.working_setpoint, self._vapour, self.time = self.setpoint, vapour_aim, now
                 self.air = self.load = self._aim(self.setpoint)
+                self._settled_under = causes, self.air, self.load
                 return
             # Steps grow as things calm down, which keeps a thousand hours of cycling cheap.
             step = shortest * (1 if gap > 3 else 3 if gap > 0.3 else 10)

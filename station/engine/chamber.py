@@ -217,9 +217,10 @@ class ChamberKeeper:
         stress = repr((conditions.ready_at, conditions.temperature, conditions.humidity))
         if stress == self._told and now - self._noted_at < max(_NOTE_BAKE_EVERY, self._steady_every):
             return
+        concerned = [device for device in self._devices if stress != self._told or not device.cell.level]
         self._told, self._noted_at = stress, now
         with journal.lock:
-            for device in self._devices:
+            for device in concerned:
                 if device.state == "stressing" and not device.cell.level:
                     if conditions.ready_at == device.bias.stage.temperature and not device.on:
                         device.switched_on(now)

@@ -32,10 +32,11 @@ class Crew:
         rehearsal = isinstance(rack.clock, VirtualClock)
         feeds = self._make_feeds(records)
         self.devices = sorted((device for feed in feeds for device in feed.devices), key=lambda device: device.index)
-        cohorts: dict[str, list[Device]] = {}
+        self.cohorts: dict[str, list[Device]] = {}
+        """Each cell's devices."""
         places: dict[str, list[Device]] = {}
         for device in self.devices:
-            device.cohort = cohorts.setdefault(device.cell.name, [])
+            device.cohort = self.cohorts.setdefault(device.cell.name, [])
             device.cohort.append(device)
             if place := device.cell.place:
                 places.setdefault(place, []).append(device)

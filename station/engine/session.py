@@ -106,7 +106,8 @@ class Session:
         return [device for device in devices if device.on and device.cell.name in self._biased_cells]
 
     def _waiting_cells(self) -> set[str]:
-        return {device.cell.name for device in self.devices if device.active or device.needs_posttest}
+        cohorts = self.crew.cohorts.items()
+        return {name for name, devices in cohorts if any(device.active or device.needs_posttest for device in devices)}
 
     def _take_over(self, by_person: bool) -> None:
         control = self.control
