@@ -39,7 +39,9 @@ class Link:
         if isinstance(error, LinkError):
             raise error
         settings = self._port.settings
-        if settings.location.medium == "serial":
+        if settings.location.medium == "serial" and not isinstance(error, TimeoutError):
+            advice = "Check that the adapter is plugged in, that this is its port, and that no other program has it."
+        elif settings.location.medium == "serial":
             advice = "Check the cable, and that the panel is set to RS-232 at the bench file's baud rate."
         else:
             advice = "Check that it is on, that the address is right, and that no other program is connected to it."

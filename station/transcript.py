@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from ..config.address import Address
 from ..config.bench import Bench
 from ..config.errors import InputError
 from ..drivers.catalogue import catalogue
 from ..drivers.errors import InstrumentError
 from ..drivers.roles import Identity
 from ..drivers.transcript import Recorded, survey
-from ..drivers.transport import make_transport
+from ..drivers.transport import Transport
 from .engine.clock import RealClock
-from .rack import Rack
+from .rack import real_rack
 
 _TITLE = "wearout transcript"
 _LEGEND = "Seconds, then > sent, < received, # a remark."
@@ -22,12 +23,14 @@ _LEGEND = "Seconds, then > sent, < received, # a remark."
 def identify_with_transcript(bench: Bench, names: Sequence[str], path: Path) -> dict[str, Identity]:
     """Also reads each instrument's state. The file is written whether or not they answer."""
     _write(path, [])
-    clock, wires = RealClock(), dict[str, Recorded]()
-    for line in bench.lines():
-        settings = bench.instruments[line[0]]
-        transport = make_transport(settings, settings.baud or catalogue()[settings.model].baud, bench.visa)
-        wires |= dict.fromkeys(line, Recorded(transport, clock))
-    rack = Rack(bench, names, clock, wires.__getitem__, threads=True)
+    clock, recorded = RealClock(), list[Recorded]()
+
+    def record(transport: Transport, address: Address) -> Transport:
+        recorded.append(Recorded(transport, clock))
+        return recorded[-1]
+
+    rack = real_rack(bench, names, clock, record)
+    wires = {name: wire for line, wire in zip(bench.lines(), recorded, strict=True) for name in line}
 
     def look(name: str) -> None:
         if name in rack.identities:

@@ -1,4 +1,4 @@
-"""The manual against the code: its tables, its TOML and its links."""
+"""The manual against the code: its tables and its TOML."""
 
 import re
 import runpy

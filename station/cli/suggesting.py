@@ -44,7 +44,8 @@ def _in_seconds(suggestion: dict[str, object]) -> dict[str, object]:
 
 
 def _describe(name: str, found: "Suggestion") -> str:
-    head = f'Cell "{name}": the degradation is {found.behaviour}.'
+    behaviour = f"is {found.behaviour}" if found.behaviour != "power" else "follows a power of time"
+    head = f'Cell "{name}": the degradation {behaviour}.'
     if found.every is None or found.after is None:
         return f"{head} No device failed, or drifted far enough to tell when it would. Try longer, or more stress."
     lines = [f"{head} Lives run from {format_duration(found.lives[0], 3)} to {format_duration(found.lives[-1], 3)}."]

@@ -310,3 +310,14 @@ def test_a_humidity_reading_in_a_bake_does_not_keep_the_oven_hot():
     assert not would_condense(Climate(150, 150, humidity=0.01), 25)
     assert would_condense(Climate(85, 85, humidity=0.1), 25)
     assert not would_condense(Climate(85, 85, humidity=0.04), 25)
+
+
+def test_an_f4_whose_limits_read_as_zero_is_neither_refused_nor_left_at_zero():
+    wired = Wired("watlow-f4")
+    read = wired.simulator.read_registers
+    wired.simulator.read_registers = lambda address, count: [0, 0] if address == 602 else read(address, count)
+    chamber = wired.connected()
+    chamber.hold(125)
+    assert wired.simulator.oven.setpoint == 125
+    chamber.make_safe()
+    assert wired.simulator.oven.setpoint == 25

@@ -182,7 +182,7 @@ class TestSockets:
 @needs_terminals
 def test_a_serial_port_that_is_not_there_says_what_to_check(spelling, tmp_path):
     settings = settings_of("keithley-2400", address=spelling.format(tmp_path / "tty"))
-    with pytest.raises(LinkError, match="Check the cable"):
+    with pytest.raises(LinkError, match="Check that the adapter is plugged in"):
         driver_on(make_transport(settings, 9600, "@py"), settings, RealClock()).identify()
 
 

@@ -206,6 +206,41 @@ def test_htrb_raises_its_bias_slowly_and_keeps_it_until_cool(rehearsed):
     assert 50 < temperature <= 55.2
 
 
+def stop_after(hours):
+    """For `prepare`: does what `wearout stop` does, at the first word to the oven after that time."""
+
+    def prepare(session, simulated):
+        oven = next(instrument for instrument in simulated.instruments.values() if hasattr(instrument, "oven"))
+
+        def receive(data):
+            if session.rack.clock.now() > hours * HOUR:
+                del oven.receive
+                session.crew.wind_down("the operator asked for it")
+            return type(oven).receive(oven, data)
+
+        oven.receive = receive
+
+    return prepare
+
+
+def test_a_stop_dries_before_it_cools(rehearsed):
+    run, pairs, simulated = rehearsed("humidity", prepare=stop_after(5), state="stopped")
+    assert {record.state for record, _ in pairs} == {"survived"}
+    assert run.climate("chamber")["temperature"][-1] <= 40
+    oven = simulated.instruments["chamber"].oven
+    oven.advance(oven.time + 10 * HOUR)
+    assert 0.84 < oven.highest_load_humidity < 0.9
+
+
+def test_a_stop_cools_under_bias(rehearsed):
+    run, pairs, simulated = rehearsed("htrb", prepare=stop_after(5), state="stopped")
+    assert not simulated.instruments["smu1"].output("").on
+    assert 50 < run.climate("oven")["temperature"][-1] <= 55.2
+    for record, truth in pairs:
+        # Cooling takes some twenty minutes, which the device feels and the record does not count.
+        assert record.state == "survived" and truth.stress_time > record.stress_s + 900
+
+
 def test_htrb_does_not_start_with_its_interlock_open(rehearsed):
     opened = ('5101::SOCKET", interlock = true', '5101::SOCKET", interlock = true, simulation.interlock_open = true')
     _, pairs, _ = rehearsed("htrb", *opened, state="tripped")
