@@ -196,14 +196,25 @@ def _stop_stored(folder: Path) -> None:
     from ..engine.resume import StoredRun, stop_stored
     from ..record.schema import ENDED_STATES
     from ..safety.attendance import Interruptions, wrap_up
+    from ..safety.claims import Latch
     from ..safety.commands import repair_file
 
     stored = StoredRun.read(folder)
-    if stored.progress.state not in ENDED_STATES:
-        interruptions = Interruptions()
-        stop_stored(stored, "the operator asked for it")
+    if stored.progress.state in ENDED_STATES:
+        repair_file(folder)
+        return
+    interruptions, reason = Interruptions(), "the operator asked for it"
+    outcome = stop_stored(stored, reason)
+    if StoredRun.read(folder).progress.state in ENDED_STATES:
         wrap_up(folder, interruptions)
-    repair_file(folder)
+    elif not stored.is_rehearsal:
+        # The journal does not know that a person stopped it, so `recover` has to learn that another way.
+        setup = stored.setup()
+        Latch(setup.bench, setup.instruments).set()
+    if outcome.reason != reason:
+        print(as_sentence(f"The stop is not fully recorded: {outcome.reason}"), file=sys.stderr)
+        _exit_if_unsafe(outcome.unsafe)
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _show_ending(folder: Path, as_json: bool) -> None:

@@ -40,8 +40,8 @@ class Worker:
         self._control.end("interrupted", f"an internal error: {error!r}", is_fault=True)
 
     def shut_down(self) -> None:
-        """Every task gets its turn, whatever happens to the others."""
-        for task in self.tasks:
+        """Every task gets its turn, whatever happens to the others. Those that would wait for time-outs come last."""
+        for task in sorted(self.tasks, key=lambda task: not self._control.silent.isdisjoint(task.instruments)):
             try:
                 task.shut_down()
             except Exception as error:

@@ -19,6 +19,12 @@ import pathlib, shutil
 usage = shutil.disk_usage
 shutil.disk_usage = lambda path: usage(path)._replace(free=float(pathlib.Path({file!r}).read_text() or 1e12))
 """
+JOURNAL_IS_FULL = """
+from wearout.station.record.journal import Journal
+def refuse(*arguments):
+    raise OSError("No space left on device")
+Journal._store = refuse
+"""
 WALL_CLOCK_STEPS = """
 import os, time
 true_time = time.time
@@ -58,6 +64,15 @@ def test_writes_that_fail_without_warning_switch_off_and_lose_nothing_that_was_s
     assert len(night.readings("A")) >= stored
     night.resume()
     night.wait_for_readings()
+
+
+def test_a_stop_that_cannot_be_recorded_switches_off_says_so_and_is_not_undone_by_a_restart(night):
+    night.serve('[safety]\nafter_reboot = "resume"').start()
+    night.kill_everything()
+    said = night.wearout("stop", night.run, status=3, prelude=JOURNAL_IS_FULL).stderr
+    assert "not fully recorded: the journal cannot be written" in said
+    assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "interrupted")
+    assert [result["resumed"] for result in night.json("recover")] == [False]
 
 
 def test_the_live_file_has_events_and_lives_and_comes_back_whatever_is_done_to_it(night):
