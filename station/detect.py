@@ -9,9 +9,10 @@ import numpy as np
 
 from ..analysis.criteria import LOST_CONTACT, Criteria, Judge
 from ..analysis.distributions import Array
+from ..analysis.reading.asking import Asked
 from ..analysis.reading.judging import feed
 from ..config.errors import InputError
-from ..config.units import format_quantity
+from ..config.units import format_quantity, parse_unit
 from .findings import Finding, read_findings
 from .record.run import Run
 from .record.schema import ASIDE, COMPLIANCE, NOT_JUDGED, OVERFLOW, READOUT, CellRecord, DeviceRecord, Rows
@@ -26,6 +27,13 @@ def unit_of(cell: CellRecord) -> str:
 def recorded_criteria(cell: CellRecord) -> Criteria:
     arguments: dict[str, Any] = {f.name: cell.criteria[f.name] for f in fields(Criteria) if f.name in cell.criteria}
     return Criteria(**arguments)
+
+
+def criteria_for(cell: CellRecord, asked: Asked) -> Criteria:
+    """What was asked, with the cell's own limits of plausibility, and its own confirmation unless another is given."""
+    kept = ("least_plausible", "floor", *(() if asked.confirmation else ("confirm", "within", "within_share")))
+    own = {name: cell.criteria[name] for name in kept if name in cell.criteria}
+    return asked.criteria_in(parse_unit(unit_of(cell)), f'Cell "{cell.name}"', own)
 
 
 def furthest_level(cell: CellRecord, kind: str) -> float | None:

@@ -32,6 +32,8 @@ class Gathered:
     warnings: list[str] = field(default_factory=list)
     given_names: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
+    excluded: list[tuple[str, str]] = field(default_factory=list)
+    """The units that a table marks as excluded, each with its reason."""
 
     def study(self) -> Study:
         result = study(self.lives, self.question)
@@ -63,6 +65,7 @@ def gather(
     found = Gathered(Lives.checked([]), Question(), [note for table in tables for note in table.notes])
     found.warnings = [warning for table in tables for warning in table.warnings]
     found.simulated = any(table.simulated for table in tables)
+    found.excluded = [entry for table in tables for entry in table.excluded]
     parts = [_labelled(table) for table in tables]
     if profile:
         if len(tables) < len(paths):

@@ -10,6 +10,7 @@ from ...config.errors import InputError
 from ...config.units import Unit
 from ..distributions import Array
 from ..planning.spans import CYCLES, HOUR, Span
+from ..reading.cells import Kind
 from ..reading.headings import parse_heading, spelt_unit, stress_column
 from ..reading.hints import NO_HINTS, counted
 from ..reading.levels import levels_in_heading
@@ -42,7 +43,7 @@ def read_profile(path: Path, duration: Span | None = None, unit: str = "h", hint
     names: list[str] = []
     if across := _across(table):
         amounts, counts, conditions = _matrix(table, across, unit, duration)
-        what, used = f"a joint histogram of {counted(len(amounts), 'bin')}", table.columns
+        what, used = f"a joint histogram of {counted(len(amounts), 'bin')}", _matrix_columns(table)
     else:
         column = _amount_column(table, unit)
         amounts, counts = _amounts(table, column, _counts(column) or unit)
@@ -113,7 +114,7 @@ def _amounts(table: Table, column: Column, counts: str) -> tuple[Array, str]:
     if unit is None:
         return values / 100 if counts == _SHARE and np.nansum(values) > 2 else values, counts
     if unit.base not in ("s", CYCLES, "fraction"):
-        raise table.bad_cell(0, column, f"a length cannot be in {spelt}.")
+        raise table.bad_cell(0, column, f"a length cannot be in {spelt or unit.base}.")
     return scaled(values, unit) / (HOUR if unit.base == "s" else 1), {"s": "h", CYCLES: CYCLES}.get(unit.base, _SHARE)
 
 
@@ -124,12 +125,23 @@ def _given_unit(table: Table) -> Unit | None:
     return unit
 
 
+def _matrix_columns(table: Table) -> list[Column]:
+    """The corner first, wherever it stands. Remarks and totals beside a matrix are no part of it."""
+    kept = [
+        c
+        for c in table.columns
+        if (c.kind is not Kind.WORD or levels_in_heading(table, c)) and c.words not in ("total", "sum")
+    ]
+    corners = [column for column in kept if not levels_in_heading(table, column)]
+    return sorted(kept, key=lambda column: [column] != corners) or table.columns
+
+
 def _across(table: Table) -> tuple[str, list[float]] | None:
     """A matrix's second stress, with its level in each column.
 
     The headings give it, as in `3.3 V`, or else the corner does, as in `temperature (°C) \\ voltage (V)`.
     """
-    corner, *columns = table.columns
+    corner, *columns = _matrix_columns(table)
     if not columns or not corner.is_numeric:
         return None
     stated = [levels_in_heading(table, column) for column in columns]
@@ -150,7 +162,12 @@ def _across(table: Table) -> tuple[str, list[float]] | None:
 def _matrix(
     table: Table, across: tuple[str, list[float]], unit: str, duration: Span | None
 ) -> tuple[Array, str, Conditions]:
-    corner, *columns = table.columns
+    corner, *columns = _matrix_columns(table)
+    for column in columns:
+        if error := next((cell for cell in table.texts(column) if cell.startswith("#")), None):
+            raise table.bad_cell(
+                table.texts(column).index(error), column, "this is a spreadsheet's error, not a length."
+            )
     if "\\" in corner.heading:
         first = corner.heading.partition("\\")[0].strip()
         name, own, spelt = parse_heading(first)

@@ -12,7 +12,7 @@ from ...config.units import Unit, parse_quantity, split_quantity
 from ..criteria import Criteria
 from .headings import spelt_unit
 
-_LEVELS = ("above", "below", "least_plausible", "floor")
+_LEVELS = ("above", "below", "least_plausible")
 _LEAST = {"jump": 1, "noise": 1}
 
 
@@ -59,7 +59,6 @@ def parse_criteria(
     within: str | None = None,
     settle: str | None = None,
     least_plausible: str | None = None,
-    floor: str | None = None,
 ) -> list[Asked]:
     """`given` has the texts of above, below, change, jump and noise. Kinds combine; repeats make several sets."""
     # A comma after a unit lists levels; between digits it is a decimal comma.
@@ -79,7 +78,7 @@ def parse_criteria(
     for texts in product(*choices.values()):
         one = dict(zip(choices, texts, strict=True))
         label = " or ".join(f"{name} {text}" for name, text in one.items())
-        one |= {name: text for name, text in (("least_plausible", least_plausible), ("floor", floor)) if text}
+        one |= {"least_plausible": least_plausible} if least_plausible else {}
         levels = {name: _level(name, text) for name, text in one.items() if name in _LEVELS}
         ratios = {name: _ratio(name, text) for name, text in one.items() if name not in _LEVELS}
         asked.append(Asked(label, levels, ratios, confirmation, seconds))

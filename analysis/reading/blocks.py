@@ -204,8 +204,11 @@ class _Finder:
         self.anchor, self.has_text = numeric[0], Kind.WORD in kinds
         named = [block.header[index] for index in numeric if index < block.width]
         self.is_table = Kind.WORD not in kinds[: self.anchor] or _is_known(named) or len(named) > 2
-        # A word under `Time (h)` is a bad cell, and no setting.
-        self.is_table |= is_time_heading(block.header[0]) and all(parse_heading(c).unit for c in block.header[:2])
+        # A word under `Time (h)` or `4 V` is a bad cell, and no setting.
+        if len(_filled(block.header)) > 1 and block.header_row == number - 1 - bool(block.units):
+            first = block.header[0]
+            is_timed = is_time_heading(first) and (bool(parse_heading(first).unit) or _is_spoilt_row(row[:1]))
+            self.is_table |= is_timed or kind_of_cell(first) is Kind.QUANTITY
         self.open, block.is_settings = block if self.is_table else None, not self.is_table
         self.settings = [] if self.is_table else [*block.preamble, block.header, row][:_MOST_PREAMBLE]
         for at, cells in self.held:

@@ -20,6 +20,7 @@ _HOUSEKEEPING = re.compile(
 )
 # What is worked out from the devices' readings, or was asked of the source.
 _DERIVED = re.compile(r"\b(?:mean|average|avg|median|total|sum|std|stdev|stddev|sigma|min|max|set|target|threshold)\b")
+CELL_HEADINGS = ("cell", "group", "leg")
 _DEVICE = re.compile(
     r"(?:device|dut|part|sample|specimen|unit|serial|sn|s n|socket|channel|ch|chan|site|die|bauteil|probe|sensor|pos"
     r"|position|slot)(?: (?:id|name|no|nr|num|number))?|id|name"
@@ -91,7 +92,7 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
 
 
 def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
-    if column in taken or column.kind is Kind.CLOCK:
+    if column in taken or column.kind is Kind.CLOCK or column.words in CELL_HEADINGS:
         return False
     # A device whose readings give way to words such as FAIL must be refused, and not be passed over.
     if column.kind is Kind.WORD and not (len(column.spelt) > 0 and column.name != column.heading):

@@ -65,6 +65,11 @@ class LifeTable:
 
 def read_delimited_lives(path: Path, hints: Hints = NO_HINTS, stresses: Sequence[str] = ()) -> LifeTable:
     table = read_table(path, hints, holds_lives, "lives")
+    if table.block.header[2:4] == ["time (s)", "stress_time (s)"]:
+        raise InputError(
+            f"{table.place} holds a run's readings. Its lives are exported beside it, as {path.stem}.lives.csv, or "
+            "`wearout detect` finds them again."
+        )
     return _LifeReader(table, find_roles(table, stresses)).read()
 
 
@@ -158,6 +163,8 @@ class _LifeReader:
         ]
         left = [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] if unused else []
         left += [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
+        if roles.lower and (unstressed := int((~kept & (count > 0) & (status[rows] != EXCLUDED)).sum())):
+            left.append(f"{counted(unstressed, 'row')} of survivors with no time on test")
         what = f"lives of {counted(lives.units, 'unit')}, {lives.failures:,.0f} failed, in {unit or 'no stated unit'}"
         return LifeTable(
             *(lives, table.describe(f"{what}; {', '.join(self.described)}", left), self.warnings),

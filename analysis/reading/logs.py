@@ -13,7 +13,7 @@ from ...config.errors import InputError
 from ...config.units import Unit
 from ..distributions import Array
 from .cells import Kind
-from .channels import Channel, choose_channels
+from .channels import CELL_HEADINGS, Channel, choose_channels
 from .clock import read_stamps
 from .devices import Groups, Rows, find_devices, grouped, quantity_column, refuse_mixed_quantities
 from .files import among, choose, on_own_sheet, read_tables
@@ -92,7 +92,22 @@ def gather(logs: list[Log], labels: list[str]) -> Log:
         for log, label in zip(logs, labels, strict=True)
         for trace in log.traces
     ]
-    return Log(traces, [note for log in logs for note in log.notes], any(log.simulated for log in logs))
+    return Log(traces, notes_of(logs), any(log.simulated for log in logs))
+
+
+def notes_of(logs: list[Log]) -> list[str]:
+    """Of many logs, those that were read as the first was, but for their numbers of rows, are only counted."""
+
+    def manner(log: Log) -> list[str]:
+        return [re.sub(r"^.*?: a log|[0-9,]+ rows?|(?:row|table) [0-9]+", "", note) for note in log.notes]
+
+    others = [log for log in logs[1:] if len(logs) < 4 or manner(log) != manner(logs[0])]
+    alike = len(logs) - 1 - len(others)
+    return [
+        *logs[0].notes,
+        *[f"{alike} more were read in the same way."] * bool(alike),
+        *(n for log in others for n in log.notes),
+    ]
 
 
 def _title(table: Table) -> str:
@@ -160,9 +175,7 @@ class _LogReader:
                 raise
             channels = choose_channels(table, [*taken, *device], self.bases, True)
         stresses = {c: levels for c, levels in stresses.items() if c not in [channel.column for channel in channels]}
-        cell = next(
-            (c for c in table.columns if device and c.words in ("cell", "group", "leg") and [c] != device), None
-        )
+        cell = next((c for c in table.columns if device and c.words in CELL_HEADINGS and [c] != device), None)
         cells = table.texts(cell) if cell else None
         flags = next((c for c in table.columns if c.words == "flags" and c.kind is Kind.WORD), None)
         judged = np.array([not text or not _NOT_JUDGED.search(text) for text in table.texts(flags)]) if flags else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.errors import InputError
 from .hints import Hints
-from .logs import Log, Trace, gather, read_log
+from .logs import Log, Trace, gather, notes_of, read_log
 from .table import converted
 
 
@@ -52,7 +52,7 @@ def _joined(logs: list[Log]) -> Log:
     for log in logs:
         for trace in log.traces:
             parts.setdefault(trace.name, []).append(trace)
-    notes = [note for log in logs for note in log.notes] + [f"These {len(logs)} files are joined into one log."]
+    notes = [*notes_of(logs), f"These {len(logs)} files are joined into one log."]
     return Log([_whole(traces, origin) for traces in parts.values()], notes, any(log.simulated for log in logs))
 
 

@@ -24,6 +24,8 @@ _LATIN_PAGES = ["cp1252", "cp1250", "cp1254"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _NOT_WESTERN = re.compile("[^\x00-\x7fÀ-ÿµ°±²³·–—‘’“”€\xa0]|[À-ÿ]{3}")
+# A logger that loses power leaves zeros at the end of its file, and may go on after them.
+_LOST = re.compile("(?m)^\x00+|(?<!\x00)\x00+\\Z")
 _HEAD = 65536
 
 
@@ -57,9 +59,8 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, str]:
         start = head.decode(encoding or "latin-1", errors="ignore")
     except (LookupError, UnicodeError):
         raise InputError(f'--encoding: "{encoding}" is not known. Try utf-8, utf-16 or cp1252.') from None
-    # A logger that loses power leaves zeros at the end of its file.
-    start = start.rstrip("\x00")
-    if not start or "\x00" in start or len(_CONTROL.findall(start)) > 1 + len(start) / 100:
+    start = _LOST.sub("", start)
+    if not start or len(_CONTROL.findall(start)) > 1 + len(start) / 100:
         raise InputError(f"{path} is a binary file, not a table. Export it as CSV, text or .xlsx.")
     try:
         data = path.read_bytes()
@@ -78,6 +79,10 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, str]:
         ) from None
     del data
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        text = _LOST.sub("", text).replace("\x00", "\ufffd")
+    if "\x1b" in text:  # colours, in a log that was copied from a terminal
+        text = re.sub("\x1b\\[[0-9;]*[mK]", "", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():

@@ -76,7 +76,7 @@ class Table:
         lettered = {heading[:-1].lower() for heading in header if heading[-2:].lower() in (" b", "_b")}
         columns = []
         for index, heading in enumerate(header):
-            heading = unescaped(normalize("NFC", heading))
+            heading = unescaped(normalize("NFC", heading).replace("\xa0", " "))
             name, unit, spelt = parse_heading(heading)
             if heading[:-1].lower() in lettered:
                 name, unit, spelt = heading, None, ""
@@ -117,7 +117,7 @@ class Table:
 
     def texts(self, column: Column) -> list[str]:
         cells = list(chain.from_iterable(piece.split("\n") for piece in self.pieces(column)))
-        cleaned = {cell: unescaped(normalize("NFC", cell.strip())) for cell in set(cells)}
+        cleaned = {cell: unescaped(normalize("NFC", cell.strip()).replace("\xa0", " ")) for cell in set(cells)}
         return [cleaned[cell] for cell in cells]
 
     def sample(self, index: int) -> list[str]:

@@ -55,6 +55,8 @@ def detect(
         check_target(out, (".json", ".csv", ".xlsx"), sources)
     if all(map(is_run, sources)):
         devices, notes = _judge_runs(sources, asked)
+        if unused := [f"--{name.replace('_', '-')}" for name in LOGS if getattr(hints, name)]:
+            notes.append(f"Not used, since a run needs no help to be read: {', '.join(unused)}.")
     elif any(map(is_run, sources)):
         raise InputError("Give runs or logs, not both.")
     else:
@@ -104,26 +106,15 @@ def _judge_logs(
 
 
 def _judge_runs(paths: list[Path], asked: list["Asked"]) -> tuple[list[Device], list[str]]:
-    from ...config.units import parse_unit
-    from ..detect import described, recorded_criteria, rejudge, unit_of
+    from ..detect import criteria_for, described, rejudge
     from ..record.run import open_run
 
     found: dict[str, list[Device]] = {one.label: [] for one in asked}
     notes = []
     for path in paths:
         with open_run(path) as run:
-            cells = {cell.name: cell for cell in run.info.cells}
             for one in asked:
-                criteria = {}
-                for name, cell in cells.items():
-                    own = vars(recorded_criteria(cell))
-                    kept = (
-                        "least_plausible",
-                        "floor",
-                        *(() if one.confirmation else ("confirm", "within", "within_share")),
-                    )
-                    defaults = {key: own[key] for key in kept if key in own}
-                    criteria[name] = one.criteria_in(parse_unit(unit_of(cell)), f'Cell "{name}"', defaults)
+                criteria = {cell.name: criteria_for(cell, one) for cell in run.info.cells}
                 for device in described(run, rejudge(run, criteria, one.settle)):
                     name = f"{path}: {device['name']}" if len(paths) > 1 else device["name"]
                     found[one.label].append(device | {"name": name, "criterion": one.label})
@@ -151,6 +142,8 @@ def _life(device: Device) -> str:
         return f"{device['state']}: {device['reason']}" if device["reason"] else str(device["state"])
     if device.get("lower_cycles") is not None:
         lower, upper = (f"{device[key] or 0:g} cycles" for key in ("lower_cycles", "upper_cycles"))
+    elif (device["upper_s"] or device["lower_s"]) < 3600:
+        lower, upper = (f"{device[key] or 0:.6g} s" for key in ("lower_s", "upper_s"))
     else:
         lower, upper = (format_duration(device[key] or 0, 6) for key in ("lower_s", "upper_s"))
     return f"failed {lower} to {upper}" if device["state"] == "failed" else f"{device['state']} {lower}"

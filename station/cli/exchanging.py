@@ -76,7 +76,7 @@ def report(
     hints: "Hints",
 ) -> None:
     """Write one self-contained HTML report, which prints on A4. A run's plan supplies what is not given."""
-    from ..report import write_report
+    from ..report.document import write_report
 
     asked = question_options(distribution, model, use, exclude, fraction, confidence)
     asked |= {"sides": sides, "require": require, "times": at, "area_ratio": area_ratio, "shape": shape, "mode": mode}

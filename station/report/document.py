@@ -2,6 +2,7 @@
 
 import datetime
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,15 @@ from ...config.errors import InputError
 from ..record.run import is_run, open_run
 from ..sources import Gathered, gather
 from .export import check_target
-from .of_lives import answer_of, chapters_without_fit, lives_table, method_of, mission_chapter, study_chapters
+from .of_lives import (
+    answer_of,
+    answer_without_fit,
+    chapters_without_fit,
+    lives_table,
+    method_of,
+    mission_chapter,
+    study_chapters,
+)
 from .of_runs import RunAccount, sha256_of
 from .parts import Answer, Chapter, Facts, Part, Table
 from .sheets import drafted
@@ -24,7 +33,7 @@ from .sheets import drafted
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def write(
+def write_report(
     sources: list[Path],
     out: Path,
     hints: Hints = NO_HINTS,
@@ -32,21 +41,22 @@ def write(
     title: str | None = None,
     **asked: Any,
 ) -> dict[str, Any]:
+    """On runs, tables of lives or results of `detect`; `asked` is as for `gather`. Returns its answer, for JSON."""
     check_target(out, (".html", ".htm"), sources)
     files = [source for source in sources if not is_run(source)]
     with ExitStack() as stack:
         runs = [stack.enter_context(open_run(source)) for source in sources if is_run(source)]
         found, study, reason = _analyse(sources, hints, asked, may_fail=not files and not any(asked.values()))
         accounts = [RunAccount(run) for run in runs]
-        answer = answer_of(study) if study else _without_fit(found, reason)
-        answer.details += [account.standing() for account in accounts if not study or account.is_eventful]
+        answer = answer_of(study) if study else answer_without_fit(found, reason)
+        answer.details += [account.standing() for account in accounts if account.is_eventful]
         answer.warnings[:0] = [warning for account in accounts for warning in account.warnings()]
-        chapters = _data_chapters(accounts, found if files else None)
+        chapters = _data_chapters(accounts, found if files else None, files)
         question = found.question if found else Question()
         lives = found.lives if found else None
-        chapters += study_chapters(study) if study else chapters_without_fit(lives, question, reason)
+        chapters += study_chapters(study) if study else chapters_without_fit(lives, question)
         if mission:
-            chapters.append(_add_mission(Path(mission), found, answer))
+            chapters.append(_add_mission(mission, found, answer))
         if accounts:
             chapters.append(Chapter("Interruptions and notes", _of_each(accounts, "happenings")))
         chapters.append(
@@ -94,16 +104,6 @@ def _analyse(
         return found, None, str(error)
 
 
-def _without_fit(found: Gathered | None, reason: str) -> Answer:
-    headline = "No life can be fitted"
-    if found and not found.lives.failures:
-        headline = f"None of {found.lives.units:,.0f} units failed" if found.lives.units else "No lives yet"
-    answer = Answer(headline, reason.splitlines(), warnings=list(found.warnings) if found else [])
-    if found and found.question.require is not None:
-        answer.verdicts.append((None, f"Without a fit, the required life of {found.question.require} is not shown."))
-    return answer
-
-
 def _of_each(accounts: list[RunAccount], what: str) -> list[Part]:
     parts: list[Part] = []
     for account in accounts:
@@ -112,23 +112,39 @@ def _of_each(accounts: list[RunAccount], what: str) -> list[Part]:
     return parts
 
 
-def _data_chapters(accounts: list[RunAccount], from_files: Gathered | None) -> list[Chapter]:
+def _data_chapters(accounts: list[RunAccount], from_files: Gathered | None, files: list[Path]) -> list[Chapter]:
     titles = {"set_up": "Set-up", "stress": "Stress applied", "curves": "Degradation curves", "lives": "Lives"}
     chapters = {what: Chapter(title, _of_each(accounts, what)) for what, title in titles.items()}
     if from_files:
         lack = "A table of lives says nothing of the instruments, the stress really applied, or the readings."
-        chapters["set_up"].parts += [*from_files.notes, lack]
-        chapters["lives"].parts.append(lives_table(from_files.lives))
+        chapters["set_up"].parts += [*_without_folders(from_files.notes, files), lack]
+        excluded = Table(("Device", "Reason"), from_files.excluded, "Excluded from every fit")
+        chapters["lives"].parts += [lives_table(from_files.lives), excluded]
     return [chapter for chapter in chapters.values() if chapter.parts]
 
 
 def _add_mission(path: Path, found: Gathered | None, answer: Answer) -> Chapter:
     from ...analysis.mission import judge_mission
 
-    verdict = judge_mission(path, select(found.lives, found.question) if found and found.lives.units else None)
-    answer.verdicts.append((verdict.validated, verdict.sentence))
+    lives = select(found.lives, found.question) if found and found.lives.units else None
+    verdict = judge_mission(path, lives)
     answer.warnings += verdict.warnings
-    return mission_chapter(verdict)
+    if lives is None:
+        answer.verdicts.append((None, f"{verdict.name}: there are no lives yet to set against it."))
+    else:
+        answer.verdicts.append((verdict.validated, verdict.sentence))
+        if stated := [each.name for each in verdict.mechanisms if each.validated and not each.measured]:
+            answer.warnings.append(
+                f"{', '.join(stated)}: validated by tests that the mission file states, not by these data."
+            )
+    return mission_chapter(replace(verdict, notes=_without_folders(verdict.notes, [path])))
+
+
+def _without_folders(notes: list[str], files: list[Path]) -> list[str]:
+    """Where a lab keeps its files is nothing to its customer."""
+    for file in files:
+        notes = [note.removeprefix(str(file).removesuffix(file.name)) for note in notes]
+    return notes
 
 
 def _provenance(accounts: list[RunAccount], files: list[Path], question: Question) -> list[Part]:

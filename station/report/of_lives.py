@@ -9,15 +9,17 @@ from ...analysis import plots
 from ...analysis.lives import Lives
 from ...analysis.question import Question, seconds_in
 from ...analysis.showing import show_bounds, show_fraction, show_number, show_sides, show_time
-from ...analysis.stresses import describe_levels
+from ...analysis.stresses import describe_levels, kind_of
 from ...analysis.studies import Study
 from ...analysis.summary import Section, sections, use_conditions
 from .parts import MOST_ROWS, Answer, Chapter, Part, Picture, Table
 
 if TYPE_CHECKING:
     from ...analysis.mission.verdict import Verdict
+    from ..sources import Gathered
 
 _YEAR = 31_536_000
+_NAMED = {"arrhenius": "Arrhenius", "eyring": "Eyring", "sqrt": "square-root"}
 DISTRIBUTION, SHAPE, STRESS, FIELD = "Life distribution", "Shape check", "Life against stress", "Field extrapolation"
 # Where each of the study's sections goes, by how its title starts. Any other goes with the distribution.
 _PLACES = {"Cells": SHAPE, "The four": STRESS, "Constant-stress": STRESS, "Life": FIELD, "By a given": FIELD}
@@ -29,7 +31,11 @@ def answer_of(study: Study) -> Answer:
     fitted += f", of which {study.lives.failures:,.0f} failed"
     if not study.estimates:
         return Answer("No field life: the use conditions were not given", [f"{fitted}."], [], list(study.warnings))
-    where = f"at {use_conditions(study)}" if use_conditions(study) else "at the test's stress"
+    # A stress without a law stays as it was in the test, and the life holds only there.
+    held = describe_levels(study.reach.still_at)
+    where = f"at {use_conditions(study) or held or 'the stress of the test'}"
+    if held:
+        where += f" and the test's {held}" if use_conditions(study) else ", as tested"
     if not study.fit.model and len(study.cells) > 1:
         where = "with cells of different stress pooled"
     first, *others = study.estimates
@@ -42,8 +48,15 @@ def answer_of(study: Study) -> Answer:
         f"{show_fraction(life.fraction)} fail by {_with_years(life.time, unit)}; bounds {show_bounds(life.lr, unit)}."
         for life in others
     ]
-    laws = " and ".join(f"the {law} law in {stress}" for stress, law in study.fit.model.items())
+    laws = " and ".join(
+        f"the {_NAMED.get(law, law)} law in {_quantity(stress)}" for stress, law in study.fit.model.items()
+    )
     answer.details.append(f"{fitted}{f', with {laws}' if laws else ''}.")
+    if len(times := [variant.estimates[0].time for variant in study.voltage_laws if variant.estimates]) > 1:
+        least, most = (_with_years(time, unit) for time in (min(times), max(times)))
+        answer.details.append(
+            f"The bounds do not cover the choice of law: the usual voltage laws give {least} to {most}."
+        )
     if verdict := study.requirement:
         passed = verdict.verdict == "pass"
         answer.verdicts.append(
@@ -56,6 +69,28 @@ def answer_of(study: Study) -> Answer:
         )
     answer.warnings = list(study.warnings)
     return answer
+
+
+def answer_without_fit(found: "Gathered | None", reason: str) -> Answer:
+    """`reason` is what `wearout fit` would say. Its advice on commands and options is not for a report's reader."""
+    cause, *lines = reason.splitlines()
+    answer = Answer("No life can be fitted", [cause], warnings=list(found.warnings) if found else [])
+    if found is None:
+        return answer
+    if not found.lives.units:
+        answer.headline = "No lives yet"
+    elif not found.lives.failures:
+        confidence = show_fraction(found.question.confidence)
+        answer.headline = f"None of {found.lives.units:,.0f} units failed"
+        answer.details = [f"With {confidence} confidence, {line.strip()}." for line in lines if line.startswith("  ")]
+        answer.details.append("No life can be fitted without a failure.")
+    if found.question.require is not None:
+        answer.verdicts.append((None, f"Without a fit, the required life of {found.question.require} is not shown."))
+    return answer
+
+
+def _quantity(stress: str) -> str:
+    return kind.quantity.replace("_", " ") if (kind := kind_of(stress)) else stress
 
 
 def _with_years(time: float, unit: str | None) -> str:
@@ -104,9 +139,9 @@ def _shape_in_words(study: Study) -> str:
     return f"{premise} The data {'do not contradict' if test.p >= 0.05 else 'contradict'} that (p = {test.p:.2g})."
 
 
-def chapters_without_fit(lives: Lives | None, question: Question, reason: str) -> list[Chapter]:
+def chapters_without_fit(lives: Lives | None, question: Question) -> list[Chapter]:
     """What can still be shown: each cell's failures, and what its survivors prove without any distribution."""
-    parts: list[Part] = [reason.splitlines()[0]]
+    parts: list[Part] = []
     if lives is not None and len(lives.lower) and not lives.changing:
         cells = {describe_levels(levels) or "all": cell for levels, cell in lives.cells()}
         rows = [_proven(name, cell, question.confidence) for name, cell in cells.items()]
@@ -159,13 +194,13 @@ def mission_chapter(verdict: "Verdict") -> Chapter:
     caption = "Where the mission does its damage, and each test against the one that it calls for."
     sentences = [mechanism.sentence for mechanism in verdict.mechanisms]
     return Chapter(
-        "Mission profile", [verdict.sentence, *sentences, Picture(mission_figure(verdict), caption), *verdict.notes]
+        "Mission profile", [verdict.sentence, *sentences, *verdict.notes, Picture(mission_figure(verdict), caption)]
     )
 
 
 def method_of(study: Study | None, from_runs: bool) -> list[Part]:
     parts: list[Part] = [
-        "The steps are those of ZVEI, How to measure lifetime for Robustness Validation - step by step (2012)."
+        "The steps follow ZVEI, “How to measure lifetime for Robustness Validation - step by step” (2012)."
     ]
     if from_runs:
         parts.append(

@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -32,6 +33,7 @@ _ROUTINE = (
     "finished",
 )
 _MOST_EVENTS = 200
+_MET = {"above": "too high", "below": "too low"}
 _RESULTS = {
     "breakdown_voltage_v": ("Breakdown", "V"),
     "charge_c": ("Charge", "C"),
@@ -70,7 +72,7 @@ class RunAccount:
         if state not in ENDED_STATES:
             warnings.append(
                 f"The run is not finished: it is {state}{reason}. Devices still on test count as survivors of their "
-                "last good reading, and every figure here will change."
+                "last good reading, and every figure here may change."
             )
         elif state != "finished":
             warnings.append(f"The run was {state} before its planned end{reason}.")
@@ -99,9 +101,14 @@ class RunAccount:
             )
             for cell in info.cells
         ]
-        keys = ("maker", "model", "serial_number", "firmware", "calibrated")
-        instruments = [(name, *(facts.get(key) or "" for key in keys)) for name, facts in info.instruments.items()]
-        headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware", "Calibrated")
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name, own in info.instruments.items():
+            kind = tuple(own.get(key) or "" for key in ("maker", "model", "firmware", "calibrated"))
+            alike.setdefault(kind, []).append(
+                f"{name}\xa0({own['serial_number']})" if own.get("serial_number") else name
+            )
+        instruments = [(*kind, ", ".join(names)) for kind, names in alike.items()]
+        headings = ("Maker", "Model", "Firmware", "Calibrated", "Name (serial number)")
         return [
             Facts(facts),
             Table(("Cell", "Devices", "Lot", "Fixture", "Planned stress", "Compliance", "Fails at"), cells, "Cells"),
@@ -128,9 +135,7 @@ class RunAccount:
                 )
             )
         headings = ("Cell", "Voltage", "Current", "Temperature", "Humidity", "Longest under stress")
-        parts: list[Part] = [
-            Table(headings, rows, "As the instruments read it back: the mean, and the least to the greatest")
-        ]
+        parts: list[Part] = [Table(headings, rows, "As read back: mean (least to greatest)")]
         parts += [
             Picture(figure, "The stress of each cell's longest-lived device.")
             for figure in history_figures(self.run, self.devices)
@@ -160,6 +165,8 @@ class RunAccount:
         rows = [_life_row(entry, record, *unit) for entry, record in zip(entries, self.devices, strict=True)]
         headings = ("Device", "Serial number", "Cell", "Result", "Last good", "First bad")
         parts: list[Part] = [Table((*headings, *(name for name, _ in _RESULTS.values()), "Mode", "Remarks"), rows)]
+        if any("temperature_c" in device.stresses for device in self.devices):
+            parts.append("The fits take each device at its own temperature, and not at that of its chamber.")
         excluded = [(e["name"], e["cell"], e["reason"] or "") for e in entries if e["state"] == "excluded"]
         if excluded:
             return [*parts, Table(("Device", "Cell", "Reason"), excluded, "Excluded from every fit")]
@@ -171,7 +178,9 @@ class RunAccount:
         kept = sorted(events, key=lambda e: (e.kind != "note", e.severity != "error", e.severity != "warning"))
         rows = [self._event_row(event) for event in sorted(kept[:_MOST_EVENTS], key=lambda event: event.time)]
         parts: list[Part] = [Table(("Time", "After", "Kind", "What happened"), rows, total=len(events))] if rows else []
-        if not any(event.severity != "info" or event.kind in ("note", "paused", "resumed") for event in events):
+        if self.progress.state != "finished":
+            parts.append(f"When this report was written, the run was {self.progress.state}.")
+        elif not any(event.severity != "info" or event.kind in ("note", "paused", "resumed") for event in events):
             parts.append("There was no interruption, and nobody left a note.")
         findings = [(f.device, f.mode or "", f.treat, f.reason, f.time) for f in read_findings(self.run.path).values()]
         headings = ("Device", "Mode", "Treatment", "Reason", "Entered")
@@ -186,7 +195,7 @@ class RunAccount:
         file = path / HDF5 if path.is_dir() else path
         if self.progress.state in ENDED_STATES and file.is_file():
             return f"{path.resolve().name}/{HDF5}" if path.is_dir() else path.name, sha256_of(file)
-        return f"The first {self.survey.readings:,} readings in the journal", self.survey.digest
+        return f"{self.survey.readings:,} readings so far", self.survey.digest
 
     def _clock(self, seconds: float) -> str:
         return f"{self.start + datetime.timedelta(seconds=seconds):%Y-%m-%d %H:%M} UTC"
@@ -227,13 +236,19 @@ def _criteria_of(cell: CellRecord) -> str:
 
 
 def _life_row(entry: dict[str, Any], record: DeviceRecord, size: float, time_unit: str) -> tuple[str, ...]:
+    # Enough digits to tell a life's two ends apart.
+    lower, upper = entry["lower_s"], entry["upper_s"]
+    digits = max(5, math.ceil(math.log10(upper / (upper - lower))) + 2) if lower and upper and upper > lower else 5
+
     def end(which: str) -> str:
         if (cycles := entry.get(f"{which}_cycles")) is not None:
             return f"{show_number(cycles)}\xa0cycles"
-        return "" if entry[f"{which}_s"] is None else f"{entry[f'{which}_s'] / size:.6g}\xa0{time_unit}"
+        return "" if entry[f"{which}_s"] is None else f"{entry[f'{which}_s'] / size:.{digits}g}\xa0{time_unit}"
 
     reason, failed = entry["reason"], entry["state"] == "failed"
-    result = f"failed ({reason})" if failed and reason else entry["state"].replace("stressing", "on test")
+    result = (
+        f"failed ({_MET.get(reason, reason)})" if failed and reason else entry["state"].replace("stressing", "on test")
+    )
     return (
         *(entry["name"], record.serial_number or "", entry["cell"], result, end("lower"), end("upper")),
         *(shown(record.results[key], unit) if key in record.results else "" for key, (_, unit) in _RESULTS.items()),

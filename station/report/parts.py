@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,9 @@ MOST_ROWS = 2500
 
 
 def shown(value: float, unit: str, digits: int = 4) -> str:
-    text = format_quantity(value, unit, digits).replace("ohm", "Ω").replace("degC", "°C")
+    # Coulombs take the prefixes that amperes do.
+    text = format_quantity(value, "A", digits)[:-1] + "C" if unit == "C" else format_quantity(value, unit, digits)
+    text = text.replace("ohm", "Ω").replace("degC", "°C")
     return text.replace(" u", " µ").replace(" ", "\xa0")
 
 
@@ -57,7 +60,7 @@ class Picture:
     def address(self, simulated: bool) -> str:
         """As an image of its own, so that nothing in it can act on the page."""
         if simulated:
-            self.figure.text(0.995, 0.004, "SIMULATED", ha="right", va="bottom", color="#b3261e", size=8, weight="bold")
+            self.figure.text(0.995, 0.995, "SIMULATED", ha="right", va="top", color="#b3261e", size=8, weight="bold")
         drawn = io.BytesIO()
         # Text is left to the browser, which has the glyphs that matplotlib warns of lacking.
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "wearout"}), warnings.catch_warnings():
@@ -65,7 +68,9 @@ class Picture:
             self.figure.savefig(
                 drawn, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
             )
-        return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
+        # A name may hold a control character, which XML cannot.
+        svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b" ", drawn.getvalue())
+        return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 Part = str | Table | Facts | Picture

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from ...analysis.distributions import Array
+from ...analysis.drawing import BLUE, GREY, ORANGE, literal
 from ...analysis.stresses import kind_of
 from ..detect import unit_of
 from ..record.run import Run
@@ -16,16 +17,11 @@ from ..record.schema import CellRecord, DeviceRecord
 from .parts import shown, time_unit_for
 from .survey import Survey
 
-_FAILED, _WORKING, _EXCLUDED, _LIMIT = "#D55E00", "#0072B2", "#999999", "#222222"
+_FAILED, _WORKING, _EXCLUDED, _LIMIT = ORANGE, BLUE, GREY, "#222222"
 _WIDTH, _PANELS = 7.0, 6
 # Beyond this many points, lines are drawn as a bitmap, which keeps the file small.
 _MOST_VECTOR_POINTS = 6000
 _UNITS = {"leakage": "A", "resistance": "Ω"}
-
-
-def literal(text: str) -> str:
-    """Between dollar signs matplotlib would read mathematics, and XML has no control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text[:60]).replace("$", r"\$")
 
 
 def curve_figures(cells: list[CellRecord], devices: list[DeviceRecord], survey: Survey) -> Iterator[Figure]:
@@ -108,8 +104,9 @@ def climate_figures(run: Run, survey: Survey) -> Iterator[Figure]:
         for name in ("temperature", "humidity")
         if len(survey.climate[name].curve(key))
     ]
-    for start in range(0, len(panels), 4):
-        figure, grid = _grid(len(panels[start : start + 4]), columns=1, height=2.0)
+    for start in range(0, len(panels), _PANELS):
+        count = len(panels[start : start + _PANELS])
+        figure, grid = _grid(count, columns=min(2, count), height=2.0)
         for axes, (chamber, name, key) in zip(grid, panels[start:], strict=False):
             curve = survey.climate[name].curve(key)
             size, unit = time_unit_for(curve[-1, 0])
@@ -152,7 +149,7 @@ def _grid(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
 
 
 def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
-    axes.set_title(literal(title), loc="left", fontsize=10)
+    axes.set_title(literal(title[:60]), loc="left", fontsize=10)
     axes.set_xlabel(x_label, fontsize=9)
     axes.set_ylabel(y_label, fontsize=9)
     axes.tick_params(labelsize=8)

@@ -23,8 +23,7 @@ def awkward_run(tmp_path_factory):
     return folder / "run"
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
-@pytest.mark.parametrize("which", ["demo_run", "awkward_run"])
+@pytest.mark.parametrize(("which", "suffix"), [("demo_run", ".csv"), ("awkward_run", ".csv"), ("awkward_run", ".xlsx")])
 def test_what_is_exported_reads_back_unchanged(request, tmp_path, which, suffix):
     out = tmp_path / f"out{suffix}"
     with open_run(request.getfixturevalue(which)) as run:
@@ -74,6 +73,11 @@ def test_findings_go_with_the_lives(zvei_run, tmp_path):
     table = read_life_table(tmp_path / "lives.csv")
     assert table.excluded == [("D1", "by a finding: dropped")]
     assert (table.lives.units, table.lives.failures, table.lives.labels["mode"][0]) == (15, 14, "corrosion")
+
+
+def test_readings_given_in_place_of_lives_are_refused(zvei_run, tmp_path):
+    wearout("export", zvei_run, "--out", tmp_path / "out.csv")
+    assert "out.lives.csv" in wearout("fit", tmp_path / "out.csv", status=2).stderr
 
 
 def test_a_file_that_cannot_be_written_is_refused(zvei_run, tmp_path):

@@ -11,14 +11,11 @@ import numpy as np
 import pytest
 
 from support import changed, rehearse, wearout, wearout_json
-from wearout.analysis.mission import judge_mission
 from wearout.config.errors import InputError
-from wearout.config.starters import EXAMPLES
 from wearout.station import open_run
 from wearout.station.findings import record_finding
-from wearout.station.report import write_report
+from wearout.station.report.document import write_report
 from wearout.station.report.survey import Envelope
-from wearout.station.results import lives_of
 
 
 class Page:
@@ -32,7 +29,7 @@ class Page:
 
 
 def report(source, tmp_path, **options):
-    write_report(source, tmp_path / "report.html", **options)
+    write_report([source], tmp_path / "report.html", **options)
     return Page(tmp_path / "report.html")
 
 
@@ -46,6 +43,9 @@ def test_the_answer_comes_first_and_the_steps_follow(demo_run, tmp_path):
         *("Set-up", "Stress applied", "Degradation curves", "Lives", "Life distribution", "Shape check"),
         *("Life against stress", "Field extrapolation", "Interruptions and notes", "Method and data"),
     ]
+    assert re.search(
+        "Shape check.*Own β.*Life against stress.*voltage laws.*Field extrapolation.*Wald bounds", page.text
+    )
     with open_run(demo_run) as run:
         assert all(facts["serial_number"] in page.text for facts in run.info.instruments.values())
     assert hashlib.sha256((demo_run / "run.h5").read_bytes()).hexdigest() in page.text
@@ -68,7 +68,8 @@ def test_users_text_stays_text(tmp_path):
 def test_a_run_without_failures_says_what_it_proves(tmp_path):
     rehearse(*changed("zvei", tmp_path, '"40 h"', '"10 h"'), tmp_path / "run")
     page = report(tmp_path / "run", tmp_path)
-    assert "None of 16 units failed" in page.answer
+    assert "None of 16 units failed With 90 % confidence, fewer than 13.4 % fail by 10 h at 5 V" in page.answer
+    assert "--" not in page.text
     assert f"0 of 16 10 h {100 * (1 - 0.1 ** (1 / 16)):.3g} %" in page.text
     assert len(page.pictures) == 1
 
@@ -84,20 +85,27 @@ def test_an_unfinished_run_with_a_note_and_an_exclusion(zvei_run, tmp_path):
     assert "15 units" in page.answer
     assert "Excluded from every fit Device Cell Reason D3 5V by a finding: cracked package" in page.text
     assert "Door opened" in page.text
-    assert "readings in the journal" in page.text
+    assert "readings so far" in page.text
+    assert "no interruption" not in page.text
 
 
-def test_the_stress_applied_leaves_out_what_came_before_the_stress(tmp_path):
-    rehearse(*changed("electromigration", tmp_path), tmp_path / "run")
-    applied = report(tmp_path / "run", tmp_path).text.partition("Stress applied")[2]
-    current, mean, least = re.search(r"250C (\S+) mA.*? (\S+) °C \((\S+) °C", applied).groups()
-    assert (float(current), float(mean), float(least)) == pytest.approx((30, 250, 250), abs=1)
+def test_a_run_in_an_oven_against_a_mission(tmp_path):
+    rehearse(*changed("automotive", tmp_path), tmp_path / "run")
+    page = report(tmp_path / "run", tmp_path, mission=tmp_path / "mission.toml")
+    assert "PASS Engine controller, 15 years: validated for every mechanism" in page.answer
+    assert "Bond pad corrosion: validated by tests that the mission file states" in page.answer
+    assert str(tmp_path) not in page.text
+    # The stress applied leaves out the warm-up.
+    volts, mean, least = re.search(r"Stress applied.*?4.8V (\S+) V (\S+) °C \((\S+) °C", page.text).groups()
+    assert (float(volts), float(mean), float(least)) == pytest.approx((4.8, 125, 125), rel=0.01)
+    assert "at 3.6 V and the test's 125 °C" in page.answer
 
 
 def test_a_table_of_lives(tmp_path):
     table = tmp_path / "lives.csv"
     table.write_text(
-        "Hours;Status;Temp (°C)\n100;F;150\n130;F;150\n400;F;125\n520;F;125\n600;S;125\n", encoding="utf-8"
+        "Hours;Status;Temp (°C)\n100;F;150\n130;F;150\n400;F;125\n520;F;125\n600;S;125\n7;excluded;125\n",
+        encoding="utf-8",
     )
     options = ("--model", "temp=arrhenius", "--use", "temp=55")
     said = wearout_json("report", table, "--out", tmp_path / "r.html", *options)
@@ -105,23 +113,14 @@ def test_a_table_of_lives(tmp_path):
     assert f"{wearout_json('fit', table, *options)['life'][0]['time']:,.0f} h" in said["answer"]
     assert said["answer"] in page.answer
     assert "semicolon-separated" in page.text
+    assert "Excluded from every fit Device Reason row 7 marked as excluded" in page.text
     assert "SIMULATED" not in page.source
     assert (
         "nonsense"
         in wearout("report", table, "--out", tmp_path / "r.html", "--model", "temp=nonsense", status=2).stderr
     )
     with pytest.raises(InputError, match=r"end in \.html"):
-        write_report(table, table)
-
-
-def test_the_verdict_on_a_mission(tmp_path):
-
-    rehearse(*changed("automotive", tmp_path), tmp_path / "run")
-    mission = EXAMPLES / "automotive" / "mission.toml"
-
-    with open_run(tmp_path / "run") as run:
-        sentence = judge_mission(mission, lives_of([run])).sentence
-    assert sentence in report(tmp_path / "run", tmp_path, mission=mission).answer
+        write_report([table], table)
 
 
 def test_thinned_curves_keep_their_ends_and_their_spikes():

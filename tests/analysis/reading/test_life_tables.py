@@ -123,6 +123,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(table, text, says, s
     [
         ("life\n1\nabc\n3", "row 3, column 1"),
         ("life\nabout 1\n2\n3", "row 2, column 1"),
+        ("time_h,failed\nabout 1,1\n2,1\n3,0", "row 2, column 1"),
+        ("4 V,5 V\nabout 1,1\n2,1\n3,2", "row 2, column 1"),
         ("life\nn/a\n2\n3", "row 2, column 1.*missing"),
         ("id,life,status\nA,1,F\nB,abc,F\nC,3,F", "row 3, column 2"),
         ("id,life,status\nA,abc,F\nB,2,F\nC,3,F", "row 2, column 2"),

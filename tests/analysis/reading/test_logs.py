@@ -60,6 +60,7 @@ LAYOUTS = {
     "units spelt out": "time.min,D1.uA,D2 (microamps)\n0,1,3\n1,2.5,\n2,25,4\n",
     "German": "Laufzeit/min;D1/µA;D2/µA\n0;1;3\n1;2,5;\n2;25;4\n",
     "Russian": "Время, с;D1 (мкА);D2 (мкА)\n0;1;3\n60;2,5;\n120;25;4\n",
+    "from a terminal": "t (s),D1 (uA),D2\xa0(uA)\n0,1,3\n\0\0\x360,2.5,\n120,\x1b[31m25\x1b[0m,4\n",
     "sep line": "sep=|\nt (s)|D1 (uA)|D2 (uA)\n0|1|3\n60|2.5|\n120|25|4\n",
     "date and time": "Date Time D1(uA) D2(uA)\n2024-03-01 23:59:00 1 3\n2024-03-02 00:00:00 2.5 -\n2024-03-02 00:01:00 25 4",
 }
@@ -303,6 +304,14 @@ def test_many_files(tmp_path):
         read(*days)
     assert read(*days, join=True)["D1"] == ([0, 3600, 86400, 90000], [1, 1, 2, 2])
     assert list(read(*days, join=False)) == ["a: D1", "a: D2", "b: D1", "b: D2"]
+
+
+def test_many_files_that_are_alike_take_a_few_lines(tmp_path):
+    for number in range(9):
+        heading = "I (mA)" if number == 5 else "I (A)"
+        (tmp_path / f"{number}.csv").write_text(f"t (s),{heading}\n0,1\n" + f"{number + 1},2\n", encoding="utf-8")
+    _, alike, other = read_logs(sorted(tmp_path.iterdir()), Hints()).notes
+    assert (alike, "in mA" in other) == ("7 more were read in the same way.", True)
 
 
 def test_a_replayed_table_keeps_its_empty_sockets_and_names_the_bench_s_keys(tmp_path):
