@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...config.errors import InputError
-from ..lives import Lives
 from .files import read_table
 from .hints import NO_HINTS, Hints
 from .life_tables import LifeTable, read_delimited_lives
@@ -20,7 +19,6 @@ __all__ = [
     "Table",
     "Trace",
     "read_life_table",
-    "read_lives",
     "read_log",
     "read_table",
     "read_traces",
@@ -30,10 +28,6 @@ __all__ = [
 def read_life_table(path: Path, hints: Hints = NO_HINTS, stresses: Sequence[str] = ()) -> LifeTable:
     """A table of lives, or what `wearout detect --json` printed. `stresses` are the user's names for some columns."""
     return read_result(path, hints) if is_result(path) else read_delimited_lives(path, hints, stresses)
-
-
-def read_lives(path: Path, hints: Hints = NO_HINTS) -> Lives:
-    return read_life_table(path, hints).lives
 
 
 def read_traces(path: Path, unit: str | None = None, time_unit: str | None = None) -> list[Trace]:

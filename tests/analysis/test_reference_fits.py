@@ -6,7 +6,7 @@ import pytest
 
 from support import SHARED, shared
 from wearout.analysis import Question, study
-from wearout.analysis.reading.tables import read_lives
+from wearout.analysis.reading.tables import read_life_table
 from wearout.config import InputError
 
 
@@ -23,7 +23,7 @@ def cases():
 
 @pytest.mark.parametrize(("folder", "case"), list(cases()))
 def test_a_reference_case_is_right_or_refused(folder, case):
-    lives = read_lives(shared(f"reference/{folder}/{case['file']}"))
+    lives = read_life_table(shared(f"reference/{folder}/{case['file']}")).lives
     question, expected = Question(case["distribution"], case["model"], case["use"]), case["expected"]
     if expected.get("refuse"):
         with pytest.raises(InputError, match="maximum"):
