@@ -69,6 +69,12 @@ def about_fit(lives: Lives, question: Question, fit: Fitted) -> list[str]:
         warnings.append(
             "Pooling takes the acceleration as known, so these bounds are too narrow. Without --pool they allow for it."
         )
+    for name in fit.acceleration.free if lives.changing else ():
+        if fit.coefficients[name] < 2 * fit.coefficient_se[name]:
+            warnings.append(
+                f"These lives hardly tell the effect of {name} from the shape. Quite other values may fit as well, "
+                f"beyond the bounds. If its coefficient is known, give it with --model {name}={fit.model[name]}:VALUE."
+            )
     return warnings + [
         f"The coefficient of {name} is negative: in these data, "
         + (

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..config.errors import InputError, suggest
 from .distributions import STANDARDS, Array
-from .lives import Lives
+from .lives import Lives, sums_by
+from .turnbull import turnbull
 
 RANKS = ("median", "fraction", "kaplan-meier", "turnbull")
 _MOST_POINTS = 2_000_000
@@ -34,7 +35,7 @@ def empirical_cdf(lives: Lives, ranks: str) -> Positions:
     if not lives.failures:
         return Positions(np.empty(0), np.empty(0))
     if ranks == "turnbull":
-        return _turnbull(lives)
+        return Positions(*turnbull(lives))
     times, failures, at_risk = _risk_sets(lives)
     if ranks == "kaplan-meier":
         return Positions(times, 1 - np.cumprod(1 - failures / at_risk))
@@ -56,7 +57,7 @@ def plotting_positions(lives: Lives) -> Positions:
     lower, upper = lives.lower[lives.failed][order], lives.upper[lives.failed][order]
     if (lower == upper).all() or (lower[0] > 0 and (lower[1:] >= upper[:-1]).all() and lives.failures == len(lower)):
         return empirical_cdf(lives, "median")
-    time, fraction = _turnbull(lives)
+    time, fraction = turnbull(lives)
     rank = fraction * lives.units
     return Positions(
         time, np.maximum(_benard(rank, lives.units), _benard(np.ones(1), lives.units) * np.minimum(rank, 1))
@@ -83,10 +84,6 @@ def paper_height(distribution: str, fractions: Array) -> Array:
     return np.array([STANDARDS[distribution].quantile(fraction) for fraction in np.ravel(fractions).tolist()])
 
 
-def sums_by(group: np.ndarray, values: Array) -> Array:
-    return np.asarray(np.bincount(group, values), dtype=float)
-
-
 def _benard(rank: Array, units: float) -> Array:
     return (rank - 0.3) / (units + 0.4)
 
@@ -97,37 +94,3 @@ def _risk_sets(lives: Lives) -> tuple[Array, Array, Array]:
     failures, leaving = sums_by(index, lives.count * lives.failed), sums_by(index, lives.count)
     at_risk = np.cumsum(leaving[::-1])[::-1]
     return times[failures > 0], failures[failures > 0], at_risk[failures > 0]
-
-
-def _turnbull(lives: Lives) -> Positions:
-    """The self-consistent estimate, at the end of each innermost interval that holds some of the failures."""
-    rows, index = np.unique(np.column_stack([lives.lower, lives.upper]), axis=0, return_inverse=True)
-    count, (lower, upper) = sums_by(index.ravel(), lives.count), rows.T
-    # An interval is open at its start, and an exact time is closed.
-    opens = np.where(lower == upper, np.nextafter(lower, 0), lower)
-    ends, starts = np.unique(upper), np.unique(opens)
-    latest_start = starts[np.searchsorted(starts, ends) - 1]
-    ends = ends[latest_start >= np.append(-1, ends[:-1])]
-    first, last = np.searchsorted(ends, opens, side="right"), np.searchsorted(ends, upper, side="right")
-    if ((last - first == 1) | np.isinf(upper)).all():
-        failures = np.bincount(first, count * np.isfinite(upper), len(ends))
-        at_risk = np.cumsum(np.bincount(first, count, len(ends))[::-1])[::-1]
-        # A survivor is at risk only of the failures that came before it left.
-        at_risk -= np.bincount(first, count * np.isinf(upper), len(ends))
-        mass = np.diff(1 - np.cumprod(1 - failures / np.maximum(at_risk, 1e-300)), prepend=0)
-    else:
-        mass = _self_consistent(first, last, count, len(ends))
-    shown = np.isfinite(ends) & (mass > 1e-3 * lives.count.min() / lives.units)
-    return Positions(ends[shown], np.minimum(np.cumsum(mass), 1)[shown])
-
-
-def _self_consistent(first: np.ndarray, last: np.ndarray, count: Array, size: int) -> Array:
-    mass = np.full(size, 1 / size)
-    for _ in range(max(200, min(20_000, 20_000_000 // len(count)))):
-        cumulative = np.append(0, np.cumsum(mass))
-        share = count / count.sum() / np.maximum(cumulative[last] - cumulative[first], 1e-300)
-        before = mass
-        mass = mass * np.cumsum(np.bincount(first, share, size + 1) - np.bincount(last, share, size + 1))[:-1]
-        if np.abs(mass - before).max() < 1e-10:
-            break
-    return mass

@@ -184,6 +184,10 @@ class Lives:
         }
 
 
+def sums_by(group: np.ndarray, values: Array, groups: int = 0) -> Array:
+    return np.asarray(np.bincount(group, values, groups), dtype=float)
+
+
 def _column(name: str, values: ArrayLike, length: int | None) -> Array:
     try:
         column = np.asarray(values, dtype=float)

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .checks import Cell, own_fit
-from .empirical import sums_by
 from .likelihood import NoMaximumError
-from .lives import Lives
+from .lives import Lives, sums_by
 from .populations import Search
 
 # Twice the gain in log-likelihood has no chi-square law here. These limits give each form about 1 % of false alarms

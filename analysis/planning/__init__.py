@@ -4,7 +4,7 @@ from .acceleration import acceleration_factor, solve_law
 from .precision import PlannedCell, simulate_plan
 from .ramp import lives_from_ramps, ramp_from_lives
 from .rates import failure_rate
-from .samples import chance_to_pass, defective_shown, lives_needed, samples_for_mttf, samples_needed
+from .samples import chance_to_pass, defective_shown, lives_needed, parts_on_test, samples_for_mttf, samples_needed
 
 __all__ = [
     "PlannedCell",
@@ -14,6 +14,7 @@ __all__ = [
     "failure_rate",
     "lives_from_ramps",
     "lives_needed",
+    "parts_on_test",
     "ramp_from_lives",
     "samples_for_mttf",
     "samples_needed",

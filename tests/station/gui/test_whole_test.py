@@ -80,6 +80,7 @@ def test_an_example_is_copied_changed_and_rehearsed(open_window, tmp_path):
         "plan.toml",
         "bench.toml",
         "leakage.txt",
+        "lives.csv",
         "rehearsal",
     }
 

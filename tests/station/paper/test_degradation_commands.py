@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from support import example, rehearse, shared, write_files
+from support import rehearse, shared, write_files
 from wearout.config import InputError
 
 TIMES = np.arange(0, 201, 10.0)
@@ -117,9 +117,9 @@ def test_a_short_run_foretells_what_the_long_one_sees(ask, tmp_path):
     assert [device["upper"] for device in foretold] == approx([device["upper_s"] / 3600 for device in seen], rel=0.03)
 
 
-def test_the_drift_example_gives_the_simulator_s_exponent_and_a_later_limit(ask, tmp_path):
-    rehearse(*example("drift"), tmp_path / "run")
-    own, doubled = ask("degradation run"), ask("degradation run --change 20%")
+def test_the_manual_s_rehearsal_gives_the_simulator_s_exponent_and_a_later_limit(ask, follow):
+    follow("degradation.md")
+    own, doubled = ask("degradation rehearsal"), ask("degradation rehearsal --change 20%")
     assert (own["path"], own["exponent"]) == ("power", approx(0.2, abs=0.002))
     assert [each["upper"] for each in doubled["devices"]] == approx([32 * d["upper"] for d in own["devices"]], rel=0.1)
 

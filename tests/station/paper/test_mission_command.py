@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from support import example, rehearse
+from support import example
 from wearout.analysis import fit
 from wearout.config import InputError
 
@@ -135,9 +135,9 @@ def test_a_fault_in_a_mission_file_is_named(say, write, old, new, complaint):
         say("mission mission.toml")
 
 
-def test_a_rehearsal_of_the_example_finds_the_simulator_s_life(ask, tmp_path):
-    rehearse(*example("automotive"), tmp_path / "run")
-    oxide = ask("mission --lives run", AUTOMOTIVE)["mechanisms"][0]
+def test_the_manual_s_rehearsal_finds_the_simulator_s_life(ask, follow):
+    follow("mission-profiles.md")
+    oxide = ask("mission --lives rehearsal", AUTOMOTIVE)["mechanisms"][0]
     truth = stats.weibull_min.ppf(0.001, 6, scale=100 * math.exp(4 * (4.8 - 3.6)))
     assert oxide["measured_life"] == approx(truth, rel=0.4)
     assert oxide["rif"]["to_failure"] * oxide["test_time"] < oxide["measured_life"]

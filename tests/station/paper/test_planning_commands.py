@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -13,8 +12,6 @@ from pytest import approx
 
 from support import example, shared, wearout, wearout_json
 from wearout.config import InputError
-
-DOCS = Path(__file__).parents[3] / "docs"
 
 
 def test_the_two_promised_forms_of_size():
@@ -173,20 +170,5 @@ def test_a_plot_is_written(say, line):
     assert Path("picture.svg").read_text(encoding="utf-8").count('id="line2d') > 5
 
 
-@pytest.mark.parametrize("page", ["planning.md", "mission-profiles.md", "degradation.md"])
-def test_the_manual_s_examples_print_what_it_says(say, page):
-    checked, printed = 0, ""
-    for kind, block in re.findall(r"```(console|python|csv \S+)\n((?:.*\n)*?)```", (DOCS / page).read_text("utf-8")):
-        if kind == "python":
-            exec(block, {})
-        elif kind != "console":
-            Path(kind.split()[1]).write_text(block, encoding="utf-8")
-        for line in block.splitlines() if kind == "console" else ():
-            if line.startswith("$ wearout run"):
-                printed = wearout(*shlex.split(line)[2:]).stdout
-            elif line.startswith("$ "):
-                printed = say(line.removeprefix("$ wearout") + " --trials 10" * ("--scale" in line))
-            else:
-                assert line in printed
-                checked += 1
-    assert checked
+def test_the_manual_s_examples_print_what_it_says(follow):
+    follow("planning.md")
