@@ -16,7 +16,7 @@ from wearout.station import open_run
 from wearout.station.engine.control import NEEDS_A_PERSON, PAUSED
 from wearout.station.engine.start import new_session
 from wearout.station.engine.workers import Worker
-from wearout.station.rehearsal import rehearsal_rack
+from wearout.station.rehearsal import RehearsalRack
 from wearout.station.setup import load_setup
 
 DURATION = 240
@@ -161,7 +161,8 @@ def bad_night(seed, folder):
     random, broken = Random(seed), []
     wiring, possible = write_night(random, folder)
     setup = load_setup(folder / "plan.toml", folder / "bench.toml")
-    rack, simulated = rehearsal_rack(setup)
+    rack = RehearsalRack(setup)
+    simulated = rack.simulated
     kinds, stages = script_faults(random, simulated, wiring, possible), watch_outputs(setup, simulated, broken)
     for wire in simulated.wires.values():
         wire.sent = []

@@ -20,7 +20,7 @@ class WrongInstrumentError(InstrumentError):
 
 
 def try_all(steps: Iterable[Callable[[], object]]) -> None:
-    """Take every step even if one fails, and then raise the first failure."""
+    """Take every step even if one fails, and then raise the first failure, or a lost link before any other."""
     failures = []
     for step in steps:
         try:
@@ -28,4 +28,4 @@ def try_all(steps: Iterable[Callable[[], object]]) -> None:
         except InstrumentError as error:
             failures.append(error)
     if failures:
-        raise failures[0]
+        raise next((error for error in failures if isinstance(error, LinkError)), failures[0])

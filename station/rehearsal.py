@@ -106,11 +106,6 @@ def simulate_bench(
     return simulated
 
 
-def rehearsal_rack(setup: Setup) -> tuple[Rack, ScriptedBench]:
-    rack = RehearsalRack(setup)
-    return rack, rack.simulated
-
-
 def served_bench_text(text: str, bench_path: Path, addresses: Mapping[str, str]) -> str:
     """The bench file, comments and all, pointing at the served instruments."""
     document = tomlkit.parse(text)

@@ -1,8 +1,10 @@
+import contextlib
 import os
 
 import pytest
 from hypothesis import settings
 
+from night import Night
 from support import example, rehearse
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -34,3 +36,12 @@ def demo_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo") / "run"
     rehearse(*example("demo"), folder)
     return folder
+
+
+@pytest.fixture
+def night(tmp_path, monkeypatch):
+    if os.name != "posix":
+        pytest.skip("these tests send POSIX signals, and use pseudo-terminals")
+    monkeypatch.setenv("WEAROUT_STATE", str(tmp_path / "state"))
+    with contextlib.ExitStack() as stack:
+        yield Night(tmp_path, stack)

@@ -16,7 +16,7 @@ from wearout.simulators.server import Server
 from wearout.station.cli import main
 from wearout.station.engine.clock import RealClock
 from wearout.station.engine.start import new_session
-from wearout.station.rehearsal import rehearsal_rack, served_bench_text, simulate_bench
+from wearout.station.rehearsal import RehearsalRack, served_bench_text, simulate_bench
 from wearout.station.setup import load_bench, load_setup
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -90,7 +90,8 @@ def changed(name, folder, *pairs):
 def rehearse(plan_path, bench_path, out, prepare=None):
     """Runs a plan in virtual time. Returns the outcome, and the simulated bench, which knows the truth."""
     setup = load_setup(plan_path, bench_path, opens_addresses=False)
-    rack, simulated = rehearsal_rack(setup)
+    rack = RehearsalRack(setup)
+    simulated = rack.simulated
     with new_session(setup, out, rehearse=True, rack=rack) as session:
         if prepare:
             prepare(session, simulated)

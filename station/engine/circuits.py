@@ -2,13 +2,13 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import NamedTuple
 
 from ...config.fixture import Fixture
 from ...config.procedure import Measure
-from ...drivers.errors import InstrumentError, LinkError
+from ...drivers.errors import try_all
 from ...drivers.roles import Output, Reading, Scanner, Source, Stress, Switch, near
 
 
@@ -140,16 +140,7 @@ class Shared(Circuit):
 
     def off(self) -> None:
         """Sources first, and each step even if another fails."""
-        failures = []
-        steps: list[Callable[[], None]] = [source.off for source in self.sources]
-        steps.append(partial(self._set, frozenset()))
-        for step in steps:
-            try:
-                step()
-            except InstrumentError as error:
-                failures.append(error)
-        if failures:
-            raise next((error for error in failures if isinstance(error, LinkError)), failures[0])
+        try_all([*(source.off for source in self.sources), partial(self._set, frozenset())])
 
     @abstractmethod
     def _connected(self, closed: frozenset[str]) -> frozenset[str]: ...
