@@ -84,6 +84,8 @@ class Reply:
 
     @property
     def problem(self) -> str:
+        if "Traceback (most recent call last)" in self.errors:
+            return f"An internal error: {self.errors.strip().splitlines()[-1]}"
         return self.errors.strip() or self.output.strip() or f"The command ended with status {self.status}."
 
     def json(self) -> Any:
