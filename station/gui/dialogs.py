@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
 
-from .widgets import STRETCH, Label, button, column, row
+from .widgets import STRETCH, Label, button, column, row, text_table
 
 _LONGEST_MESSAGE = 1500
 
@@ -100,6 +100,14 @@ def ask(
 
 def tell(parent: QWidget, title: str, text: str) -> None:
     ask(parent.window(), title, text, "Close")
+
+
+def tell_table(parent: QWidget, title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    dialog, table = Dialog(parent.window(), title), text_table(headings, rows, 14)
+    table.setMinimumWidth(min(900, sum(map(table.columnWidth, range(len(headings)))) + 16))
+    dialog.body.addWidget(table)
+    dialog.buttons.addWidget(button("Close", dialog.accept, "primary"))
+    dialog.present()
 
 
 def choose_file(parent: QWidget, title: str, start: Path, kinds: str) -> Path | None:

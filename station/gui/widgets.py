@@ -1,7 +1,7 @@
 """Small widgets that every page uses. None of them reads a user's text as markup."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from PySide6.QtCore import QSize, Qt
@@ -18,6 +18,8 @@ from PySide6.QtWidgets import (
     QSizePolicy,
     QSplitter,
     QTableView,
+    QTableWidget,
+    QTableWidgetItem,
     QVBoxLayout,
     QWidget,
 )
@@ -67,10 +69,11 @@ class ShortLabel(Label):
         return QSize(0, super().minimumSizeHint().height())
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width() + 1)
+        area = self.contentsRect()
+        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, area.width() + 1)
         self.setToolTip("" if shown == self.text() else tip(self.text()))
         with QPainter(self) as painter:
-            painter.drawText(self.rect(), int(self.alignment()), shown)
+            painter.drawText(area, int(self.alignment()), shown)
 
 
 def button(text: str, on_click: Callable[[], object], look: str = "", about: str = "") -> QPushButton:
@@ -186,3 +189,23 @@ def plain_table(name: str) -> QTableView:
     header.setStretchLastSection(True)
     header.setHighlightSections(False)
     return view
+
+
+def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]], most_rows: int = 8) -> QTableWidget:
+    table = QTableWidget(len(rows), len(headings))
+    table.setShowGrid(False)
+    table.setWordWrap(False)
+    table.setHorizontalHeaderLabels(list(headings))
+    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+    table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+    table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    table.verticalHeader().hide()
+    table.verticalHeader().setDefaultSectionSize(pitch := table.fontMetrics().height() + 10)
+    table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+    table.horizontalHeader().setStretchLastSection(True)
+    for line, texts in enumerate(rows):
+        for place, text in enumerate(texts):
+            table.setItem(line, place, QTableWidgetItem(text))
+    table.resizeColumnsToContents()
+    table.setFixedHeight(pitch * (min(len(rows), most_rows) + 1) + 14)
+    return table

@@ -11,10 +11,9 @@ from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QProgre
 from ...config.errors import InputError
 from ..record.schema import ENDED_STATES
 from .background import Commands, Reply
-from .dialogs import Dialog, ask, choose_file, tell
+from .dialogs import ask, choose_file, tell, tell_table
 from .home import HomePage
 from .memory import Memory
-from .prepare.confirming import grid_of
 from .prepare.page import TOML_FILES, SetupPage
 from .theme import DARK, LIGHT, apply_theme, icon, theme
 from .watch.headline import is_rehearsal, listed
@@ -152,7 +151,7 @@ class Window(QMainWindow):
         if not reach and (bench := choose_file(self, "Which bench is to be switched off?", Path.cwd(), TOML_FILES)):
             reach = {f"--bench={bench}": bench.name}
         for option, name in reach.items():
-            self.commands.start("Switching everything off", ["safe", option], partial(self._made_safe, name))
+            self.commands.start("Switching everything off", ["safe", option, "--json"], partial(self._made_safe, name))
         # A start that is confirmed afterwards would undo it.
         for dialog in self.findChildren(QDialog):
             dialog.reject()
@@ -243,8 +242,12 @@ class Window(QMainWindow):
             self.watch.run_actions.all["resume"].trigger()
 
     def _made_safe(self, name: str, reply: Reply) -> None:
-        if reply.ok:
-            tell(self, f"{name}: switched off", reply.output.strip())
+        found = (reply.json() or {}).get("instruments")
+        if reply.ok and found:
+            rows = [(finding["instrument"], finding["detail"]) for finding in found]
+            tell_table(self, f"{name}: switched off", ("Instrument", "State"), rows)
+        elif reply.ok:
+            tell(self, f"{name}: switched off", "This run is a rehearsal, so no real instrument is touched.")
         else:
             advice = "Do not touch the fixture. Switch the sources off by hand."
             set_tone(ask(self, f"{name}: NOT confirmed off", f"{advice}\n\n{reply.problem}", "Close").text, "bad")
@@ -260,8 +263,4 @@ class Window(QMainWindow):
             go_on()
 
     def _show_keys(self) -> None:
-        dialog = Dialog(self, "Keyboard shortcuts")
-        dialog.body.addWidget(grid_of(("Keys", "What they do"), list(KEYS.items()), len(KEYS)))
-        dialog.buttons.addWidget(button("Close", dialog.accept, "primary"))
-        dialog.setMinimumWidth(720)
-        dialog.present()
+        tell_table(self, "Keyboard shortcuts", ("Keys", "What they do"), list(KEYS.items()))

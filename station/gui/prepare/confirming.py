@@ -1,41 +1,20 @@
 """The summary that the operator confirms before anything is energised."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QScrollArea, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QScrollArea, QWidget
 
 from ....config.errors import InputError
 from ...record.folder import check_new_folder
 from ..dialogs import Dialog, choose_folder, unused
-from ..widgets import Label, button, column, framed, row
+from ..widgets import Label, button, column, framed, row, text_table
 from .checking import describe_forecast
 from .draft import Draft
 from .shapes import summary_of, title_of
 
 _NOT_ABOUT_STRESS = ("name", "cells", "analysis", "alerts", "serial_numbers")
-
-
-def grid_of(headings: Sequence[str], rows: Sequence[Sequence[str]], most_rows: int = 8) -> QTableWidget:
-    table = QTableWidget(len(rows), len(headings))
-    table.setShowGrid(False)
-    table.setWordWrap(False)
-    table.setHorizontalHeaderLabels(list(headings))
-    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-    table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
-    table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    table.verticalHeader().hide()
-    table.verticalHeader().setDefaultSectionSize(pitch := table.fontMetrics().height() + 10)
-    table.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-    table.horizontalHeader().setStretchLastSection(True)
-    for line, texts in enumerate(rows):
-        for place, text in enumerate(texts):
-            table.setItem(line, place, QTableWidgetItem(text))
-    table.resizeColumnsToContents()
-    table.setFixedHeight(pitch * (min(len(rows), most_rows) + 1) + 14)
-    return table
 
 
 class Confirmation(Dialog):
@@ -49,7 +28,7 @@ class Confirmation(Dialog):
         cells = plan.get(("cells",))
         keys = [key for key in dict.fromkeys(key for cell in cells for key in cell) if key not in _NOT_ABOUT_STRESS]
         rows = [[summary_of(cell.get(key)) for key in ("name", *keys)] for cell in cells]
-        self.cells = grid_of(["Cell", *map(title_of, keys)], rows, len(rows))
+        self.cells = text_table(["Cell", *map(title_of, keys)], rows, len(rows))
         facts = {title_of(k): summary_of(v) for k, v in (plan.data or {}).items() if k not in _NOT_ABOUT_STRESS}
         facts |= {
             "Bench": str(bench.get(("name",)) or bench.path.name),

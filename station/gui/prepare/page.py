@@ -17,10 +17,10 @@ from ....config.plan import Plan
 from ....config.starters import EXAMPLES
 from ...record.schema import HDF5, JOURNAL
 from ..background import Commands, Reply
-from ..dialogs import Dialog, ask, choose_file, choose_new_file, tell, unused
+from ..dialogs import ask, choose_file, choose_new_file, tell, tell_table, unused
 from ..widgets import STRETCH, Label, Panel, ShortLabel, button, column, row, splitter, toggle
 from .checking import CheckPanel
-from .confirming import Confirmation, grid_of
+from .confirming import Confirmation
 from .draft import Draft
 from .form import Form
 from .outline import Outline
@@ -98,13 +98,9 @@ class SetupPage(QWidget):
             if not reply.ok:
                 return tell(self, "The connections are not in order", reply.problem)
             found = reply.json()["instruments"]
-            dialog = Dialog(self, "Every instrument answers")
             headings = ("Instrument", "Maker", "Model", "Serial number", "Firmware")
             rows = [[name, *(str(fact or "") for fact in facts.values())] for name, facts in found.items()]
-            dialog.body.addWidget(grid_of(headings, rows, 14))
-            dialog.buttons.addWidget(button("Close", dialog.accept, "primary"))
-            dialog.setMinimumWidth(700)
-            return dialog.present()
+            return tell_table(self, "Every instrument answers", headings, rows)
 
         self._when_checked(lambda _: self._command("Identifying the instruments", "check", show, "--connect", "--json"))
 

@@ -44,8 +44,8 @@ class RunActions(QObject):
         self._under_way: set[str] = set()
         self.all: dict[str, QAction] = {}
         for name, text, keys, act in (
-            ("pause", "Pause", "Ctrl+P", self._pause),
-            ("resume", "Resume", "Ctrl+R", self._resume),
+            ("pause", "Pause…", "Ctrl+P", self._pause),
+            ("resume", "Resume…", "Ctrl+R", self._resume),
             ("stop", "Stop…", "Ctrl+.", self._stop),
             ("extend", "Extend…", "Ctrl+E", self._extend),
             ("take-off", "Take off…", "Ctrl+T", self._take_off),

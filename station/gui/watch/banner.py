@@ -69,7 +69,7 @@ class Banner(QWidget):
             self.on_test.say("On test", str(counts["stressing"] + counts["waiting"]))
             self.left.say("Left, at most", show_span(headline.left_s or 0))
             ago = "–" if age is None else f"{show_span(age)} ago"
-            self.newest.say("Newest reading", ago, "bad" * (headline.tone == "bad"))
+            self.newest.say("Newest reading", ago, "bad" * (headline.tone == "bad" or bool(progress.silent)))
         left = headline.left_s
         self.likely.setVisible(ending is not None and left is not None)
         if ending and left is not None:

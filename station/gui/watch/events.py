@@ -13,7 +13,7 @@ from .follower import Snapshot
 from .headline import clock_time, news_in
 from .selection import Selection
 
-_HEADINGS = {"Time": "Wed 28 Dec 88:88:88", "Elapsed": "88.88 min", "Kind": "error: out of band", "Event": ""}
+_HEADINGS = {"Time": "Wed 28 Dec 88:88:88", "Elapsed": "88.88 min", "Kind": "warning: link lost", "Event": ""}
 _TONES = {"error": "bad", "warning": "warning"}
 _ROUTINE = ("failed", "survived")
 _ROOT = QModelIndex()
@@ -66,7 +66,9 @@ class EventPanel(Panel):
     def __init__(self, selection: Selection) -> None:
         super().__init__("Events")
         self.model, self.view, self.news = EventModel(self), plain_table("Events"), ShortLabel(look="strong")
-        self.unusual = toggle("Hide verdicts", self._filter_again, "Leave out the devices' failures and survivals")
+        self.unusual = toggle(
+            "Hide failures and survivals", self._filter_again, "Show only what befell the test itself"
+        )
         self.view.setModel(self.model)
         self.view.horizontalHeader().hide()
         for column, widest in enumerate(_HEADINGS.values()):

@@ -92,7 +92,9 @@ def fit_lives(snapshot: Snapshot, distribution: str | None) -> LifeFits:
 def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> CellFit:
     cell = run.info.cells[number]
     lives = lives_of([run], [cell.name])
-    result = CellFit(cell, number, round(lives.failures), round(lives.units), plotting_positions(lives))
+    # A device has no life until its first reading under stress.
+    unread = sum(d.cell == cell.name and d.state in ("waiting", "stressing") and not d.lower_s for d in run.devices())
+    result = CellFit(cell, number, round(lives.failures), round(lives.units) + unread, plotting_positions(lives))
     if cell.changing:
         return replace(result, remark="changing stress")
     if lives.failures < _LEAST_FAILURES:

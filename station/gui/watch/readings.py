@@ -150,7 +150,7 @@ class ReadingsChart(Chart):
             text = "no stress" if is_paused[:, left:right].mean() > 0.95 else "not all stressed"
             if right - left > painter.fontMetrics().horizontalAdvance(text) + 8 and frame.height > 150:
                 painter.setPen(pen("warning"))
-                painter.drawText(area.adjusted(5, 3, 0, 0), text)
+                painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), text)
 
     def read_out(self, pixel: QPointF) -> str:
         """What the cursor says at a pixel."""
