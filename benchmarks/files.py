@@ -1,19 +1,24 @@
 """How reading a log, and reporting on a run, grow with their size: `python benchmarks/files.py [ROWS]`.
 
-Each figure is the processor time and the peak memory of one whole `wearout` command.
+Seconds and megabytes are the processor time and the peak memory of one whole `wearout` command. The ratios are of the
+reading alone: to that of a tenth of the rows, and to a pass of Python's `csv.reader`, which only splits the rows.
 """
 
+import collections
 import contextlib
+import csv
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from wearout.analysis.reading.tables import read_log
 from wearout.station.record.journal import create_journal
 from wearout.station.record.schema import JOURNAL, READING, CellRecord, DeviceRecord, RunInfo
 
@@ -74,29 +79,39 @@ def write_run(folder: Path, readings: int) -> None:
             journal.execute("INSERT INTO readings VALUES (?, ?)", (start + len(block), block.tobytes()))
 
 
-def show(name: str, size: int, small: tuple[float, float], large: tuple[float, float], start: float) -> None:
-    growth = (large[0] - start) / max(small[0] - start, 0.01)
-    print(
-        f"{name:34}{size:>12,}{large[0]:7.1f} s{large[1]:7.0f} MB   a tenth:{small[0]:5.1f} s{small[1]:5.0f} MB", end=""
-    )
-    print(f"   without start-up: {growth:.0f} times", flush=True)
+def seconds_of(work: Callable[[Path], object], path: Path) -> float:
+    start = time.process_time()
+    work(path)
+    return time.process_time() - start
+
+
+def split_only(path: Path) -> None:
+    with path.open(encoding="utf-8", newline="") as file:
+        collections.deque(csv.reader(file, delimiter=";" if ";" in file.readline() else ","), maxlen=0)
 
 
 def main(rows: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        tenth, whole = folder / "tenth.csv", folder / "whole.csv"
         for label, (header, line) in LOGS.items():
-            figures = []
-            for size in (10, rows // 10, rows):
-                write_log(folder / "log.csv", size, header, line)
-                figures.append(measure("detect", folder / "log.csv", "--above", "25uA"))
-            show(f"detect, {label}", rows, figures[1], figures[2], figures[0][0])
-        sizes = (10_000, rows, 10 * rows)
-        for size in sizes:
+            write_log(tenth, rows // 10, header, line)
+            write_log(whole, rows, header, line)
+            seconds, megabytes = measure("detect", whole, "--above", "25uA")
+            small, large = min(seconds_of(read_log, tenth) for _ in range(3)), seconds_of(read_log, whole)
+            print(
+                f"detect, {rows:,} rows, {label:26}{seconds:5.1f} s{megabytes:5.0f} MB; reading takes "
+                f"{large / small:.1f} times a tenth's, "
+                f"and {large / seconds_of(split_only, whole):.1f} times csv.reader's",
+                flush=True,
+            )
+        for size in (rows, 10 * rows):
             write_run(folder / str(size), size)
-        for command, *options in (("report", "--out", folder / "report.html"), ("detect", "--above", "5uA")):
-            figures = [measure(command, folder / str(size), *options) for size in sizes]
-            show(f"{command}, a run of {DEVICES} devices", sizes[2], figures[1], figures[2], figures[0][0])
+            for command, *options in (("report", "--out", folder / "report.html"), ("detect", "--above", "5uA")):
+                seconds, megabytes = measure(command, folder / str(size), *options)
+                print(
+                    f"{command}, {DEVICES} devices,{size:11,} readings{seconds:5.1f} s{megabytes:5.0f} MB", flush=True
+                )
 
 
 if __name__ == "__main__":

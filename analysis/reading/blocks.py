@@ -43,6 +43,8 @@ class Block:
     """Rows among and after the data that are not data."""
     too_long: int = 0
     """The first row with a value beyond the header's last column."""
+    too_many_headings: bool = False
+    """Between spaces, the header has more words than the rows have cells."""
     is_settings: bool = False
     """It looks like a list of names with values, as instruments write above their data."""
     label: str = ""

@@ -7,19 +7,22 @@ from typing import NamedTuple
 from ...config.errors import InputError
 from ...config.units import Unit
 from .cells import NUMBER, Kind, kind_of_cell, plain
-from .headings import names_quantity, spelt_unit, stress_column
+from .headings import names_quantity, spelt_unit, stress_column, words_of
 from .hints import listed
-from .table import Column, Table
+from .table import Column, Table, quoted
 from .timing import given_unit, is_keithley_buffer
 
 _HOUSEKEEPING = re.compile(
     r"|index|idx|item|n|no|nr|num|number|row|line|point|points|pt|step|count|counter|iteration|cycle|cycles|sweep|id"
     r"|scan(?: n\w+)?|(?:sample|reading|measurement|point) (?:n|no|nr|num|number|index)|sample|unnamed [0-9]+"
-    r"|repeat|var ?[12]|x value|source value|[qt]bd"
+    r"|failed|fail|pass|passed|result|repeat|var ?[12]|x value|source value|[qt]bd"
     r"|.*\b(?:alarm|digits|range|status|flags?|limit[0-9]?|compliance|setpoint|nplc|sense|comments?|remarks?|notes?)\b.*"
 )
 # What is worked out from the devices' readings, or was asked of the source.
-_DERIVED = re.compile(r"\b(?:mean|average|avg|median|total|sum|std|stdev|stddev|sigma|min|max|set|target|threshold)\b")
+_DERIVED = re.compile(
+    r"\b(?:mean|average|avg|median|total|sum|std|stdev|stddev|sigma|min|max"
+    r"|target|threshold|set (?:current|voltage)|[iv] ?set)\b"
+)
 CELL_HEADINGS = ("cell", "group", "leg")
 _DEVICE = re.compile(
     r"(?:device|dut|part|sample|specimen|unit|serial|sn|s n|socket|channel|ch|chan|site|die|bauteil|probe|sensor|pos"
@@ -75,6 +78,8 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
             found_units = listed([f'"{c.column.name}" ({c.spelt or "no unit"})' for c in channels])
             raise InputError(f"{table.place} has no readings in {' or '.join(bases)}. Its columns are {found_units}.")
         channels = sorted(stated, key=lambda channel: channel.column.index)
+    elif not is_long and not is_keithley_buffer(table):
+        channels = _without_surroundings(table, channels)
     channels = [channel for channel in channels if not _DERIVED.search(channel.column.words)] or channels
     if is_keithley_buffer(table):
         channels = [channel for channel in channels if channel.column.words == "reading"] or channels
@@ -86,8 +91,7 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
     if len({c.unit and c.unit.base for c in _with_units(table, channels)}) > 1 or (is_long and len(channels) > 1):
         if bases and not is_long and len(bases) > 1:
             return _with_units(table, channels)
-        names = listed([f'"{channel.column.heading}"' for channel in channels], 12)
-        raise InputError(f"{table.place} holds several quantities: {names}. Choose with --column NAME.")
+        raise _several(table, channels)
     return _with_units(table, channels)
 
 
@@ -111,13 +115,41 @@ def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
 
 def _stem(channel: Channel) -> str:
     """What `D1` and `D2` share."""
-    return re.sub("[0-9]+", "0", channel.column.words.rpartition(" ")[2])
+    return re.sub("[0-9]+", "0", words_of(re.sub(r"[(\[].*", "", channel.column.name)).rpartition(" ")[2])
+
+
+def _without_surroundings(table: Table, channels: list[Channel]) -> list[Channel]:
+    """Where nothing says what is to be judged: a few temperatures or voltages beside many devices are no devices."""
+
+    def base(channel: Channel) -> str | None:
+        named = (base for base in ("A", "ohm", "V", "degC", "fraction") if names_quantity(channel.column.name, base))
+        return (
+            channel.unit.base if channel.unit else next(named, None) if _is_something_else(channel.column, ()) else None
+        )
+
+    if _are_lettered(channels):
+        return channels
+    devices = [channel for channel in channels if base(channel) not in ("V", "degC", "fraction")]
+    channels = devices if 2 * len(devices) >= len(channels) and len(devices) > 1 else channels
+    if len(set(map(base, channels))) > 1:
+        raise _several(table, channels)
+    return channels
+
+
+def _are_lettered(channels: list[Channel]) -> bool:
+    """Among such devices, I and V are no quantities."""
+    return {"A", "B", "C", "D"} <= {channel.column.name for channel in channels}
+
+
+def _several(table: Table, channels: list[Channel]) -> InputError:
+    names = quoted([channel.column for channel in channels], 12)
+    return InputError(f"{table.place} holds several quantities: {names}. Choose with --column NAME.")
 
 
 def _bare_readings(channels: list[Channel], bases: Sequence[str], is_long: bool) -> list[Channel]:
     """Of columns without a unit, those whose names do not speak against one of `bases`."""
-    if {"A", "B", "C", "D"} <= {channel.column.name for channel in channels}:
-        return channels  # lettered devices, among which I and V are no quantities
+    if _are_lettered(channels):
+        return channels
     bare = [channel for channel in channels if not _is_something_else(channel.column, bases)]
     named = [channel for channel in bare if any(names_quantity(channel.column.name, base) for base in bases)]
     if not named:

@@ -92,6 +92,8 @@ def _by_heading(table: Table, labels: list[Column]) -> Devices | None:
 def _by_times(table: Table, labels: list[Column], times: Callable[[], Array]) -> Devices | None:
     """Under any other heading, devices give themselves away by sharing their times, or by taking turns."""
     for column in labels:
+        if re.search(r"\b(?:range|status|state|flags?)\b", column.words):
+            continue
         is_holder = bool(_HOLDER.fullmatch(column.words))
         if column.kind is not Kind.WORD and not (is_holder or _NUMBERING.fullmatch(column.words)):
             continue

@@ -12,6 +12,7 @@ from .easyexpert import is_tagged, tagged_blocks
 from .hints import DELIMITERS, NO_HINTS, Hints, counted, listed
 from .labview import is_labview, labview_blocks
 from .source import read_head, read_text
+from .spaced import join_headings
 from .table import Table
 from .workbook import SIGNATURE, sheets_of
 
@@ -48,7 +49,10 @@ def _tables(path: Path, rows: Iterator[Row], hints: Hints, delimiter: str | None
     if is_labview(first):
         return [Table(path, block, hints, delimiter, ["LabVIEW"]) for block in labview_blocks(chain(first, rows))]
     if not is_tagged(first):
-        return [Table(path, block, hints, delimiter, dialect) for block in find_blocks(chain(first, rows), str(path))]
+        blocks = find_blocks(chain(first, rows), str(path))
+        for block in blocks if delimiter == " " else ():
+            block.too_many_headings = not join_headings(block)
+        return [Table(path, block, hints, delimiter, dialect) for block in blocks]
     tables = [Table(path, block, hints, delimiter, ["EasyEXPERT"]) for block in tagged_blocks(chain(first, rows))]
     for number, table in enumerate(tables, 1):
         table.number = number

@@ -98,7 +98,8 @@ def parse_heading(text: str) -> Heading:
             continue
         # "DUT A" is not in amperes, nor "R_min" in minutes.
         unmistakable = re.fullmatch(r"[fpnuμmk][AV]|.?(?i:ohms?|Ω|°[CF]|deg[CF]|hours|seconds|cycles)|%", suffix[2])
-        if unmistakable or names_quantity(suffix[1], unit.base):
+        is_current = re.search(r"(?i)[_/][uμnm]a$", normal) and not re.match(r"(?i)(?:dut|device|part)[_/]..$", normal)
+        if unmistakable or is_current or names_quantity(suffix[1], unit.base):
             return Heading(suffix[1], unit, suffix[2])
     # `Hours` and `uA` are units; `A`, `ID` and `PV` are names.
     if (unit := spelt_unit(normal)) and re.fullmatch(r"[fpnuμmk][AV]|.{3,}|°.|Ω", normal):

@@ -73,6 +73,8 @@ def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = (), any
     """
     tables = read_tables(path, hints)
     fitting = among(tables, _is_log)
+    # A table of settings may have times and numbers too.
+    fitting = [table for table in fitting if _may_be_in(table, bases) or table.number or hints.column] or fitting
     if hints.column:
         fitting = [table for table in fitting if all(map(table.find, hints.column))] or fitting[-1:]
     chosen = choose(tables, on_own_sheet(fitting, "readings"), _continues, offers_all=True)
@@ -119,6 +121,10 @@ def _is_log(table: Table) -> bool:
     timed = [column for timing in find_timings(table) for column in timing.columns]
     readings = [column for column in table.columns if column.is_numeric and column not in timed]
     return bool(timed and readings)
+
+
+def _may_be_in(table: Table, bases: Sequence[str]) -> bool:
+    return not bases or any(c.is_numeric and (c.unit is None or c.unit.base in bases) for c in table.columns)
 
 
 def _continues(before: Table, table: Table) -> bool:

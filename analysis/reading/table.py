@@ -160,6 +160,11 @@ class Table:
         return InputError(f"{self.place}, row {self.block.rows[index]}, column {column.index + 1}{name}: {problem}")
 
     def check_widths(self) -> None:
+        if self.block.too_many_headings:
+            raise InputError(
+                f"{self.place}: the header in row {self.block.header_row} has more words than the rows have cells, "
+                "so it is not clear which belong together. Put two spaces between headings, or use tabs."
+            )
         if self.block.too_long:
             cause = "Give every column a heading"
             if self.delimiter == ",":

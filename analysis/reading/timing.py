@@ -3,6 +3,7 @@
 import contextlib
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,9 @@ def find_timings(table: Table) -> list[Timing]:
     dates = [column for column in columns if holds_dates(table, column)]
     if not timings and (split := _split_time(table, parts)):
         timings.append(Timing(split[0], next(iter(dates), None), calendar=split))
+    for date, time in pairwise(columns):
+        if (date in dates or date.words in ("date", "datum")) and _is_share_of_day(table, time):
+            timings.append(Timing(date, fraction=time))
     if not dates and "day" in parts and all(cell.isdigit() for cell in table.sample(parts["day"].index)):
         clocks = (c for c in columns if c.kind is Kind.CLOCK and abs(c.index - parts["day"].index) == 1)
         timings += [Timing(c, parts["day"]) for c in clocks if all(map(_TIME_OF_DAY.match, table.sample(c.index)))]
@@ -76,6 +80,7 @@ def find_timings(table: Table) -> list[Timing]:
             continue
         is_clock = column.kind is Kind.CLOCK
         undated = is_clock and column not in dates and _is_undated(table, column)
+        undated = undated or (bool(dates) and _is_number_of_day(table, column))
         date = min(dates, key=lambda date: abs(date.index - column.index + 0.1)) if dates and undated else None
         fractions = [other for other in columns if _is_fraction_of(table, other, column)]
         timings.append(Timing(column, date, min(fractions, key=lambda c: abs(c.index - column.index), default=None)))
@@ -93,7 +98,7 @@ def _split_time(table: Table, parts: dict[str, Column]) -> tuple[Column, ...]:
         return ()
     if not all(cell.isdigit() for column in split[:-1] for cell in table.sample(column.index)):
         return ()
-    limits = (24 if column is parts.get("hour") else 61 for column in split[1:])
+    limits = (24 if column is parts.get("hour") else 60 for column in split[1:])
     return (
         () if any((table.numbers(c).values >= most).any() for c, most in zip(split[1:], limits, strict=True)) else split
     )
@@ -102,6 +107,20 @@ def _split_time(table: Table, parts: dict[str, Column]) -> tuple[Column, ...]:
 def _is_undated(table: Table, column: Column) -> bool:
     cell = plain(table.sample(column.index)[0])
     return bool(re.fullmatch(r"(?i)[0-9]+:[0-9:.,]+ ?[a-z.]{0,4}", respelt(cell))) or _is_dotted_time(table, column)
+
+
+def _is_share_of_day(table: Table, column: Column) -> bool:
+    """As a spreadsheet keeps a time of day, and shows it once the format is lost."""
+    is_named_so = column.words == "time" and not column.unit and table.hints.time_unit in (None, "d")
+    return is_named_so and all(re.fullmatch("0([.,][0-9]+)?", cell) for cell in table.sample(column.index))
+
+
+def _is_number_of_day(table: Table, column: Column) -> bool:
+    """A time of day written as `235900`."""
+    cells = table.sample(column.index)
+    return (
+        column.words == "time" and not column.unit and all(re.fullmatch("[0-2][0-9]([0-5][0-9]){2}", c) for c in cells)
+    )
 
 
 def _is_dotted_time(table: Table, column: Column) -> bool:
@@ -142,15 +161,18 @@ def _is_fraction_of(table: Table, column: Column, time: Column) -> bool:
     return is_beside and not (np.abs(table.numbers(column).values) * _FRACTIONS[column.words] >= 1).any()
 
 
-def rank(table: Table, timing: Timing) -> tuple[bool, ...]:
-    """Of several, time under stress is best, then an elapsed time in a known unit, then a clock."""
+def rank(table: Table, timing: Timing) -> tuple[int, ...]:
+    """Of several, time under stress is best, then an elapsed time in a known unit, then a clock, then the finest."""
     column = timing.column
     cells = table.sample(column.index)
     varies = len(set(cells)) > 1 or bool(timing.fraction or timing.calendar)
     is_clock = column.kind is Kind.CLOCK or bool(timing.calendar)
     named = is_time_heading(column.heading)
     is_elapsed = not is_clock and named and bool(column.unit or column.kind is Kind.QUANTITY or table.hints.time_unit)
-    return varies, "stress" in column.words, is_elapsed, is_clock and not holds_dates(table, column), is_clock, named
+    # Dates alone come last: a time beside them that cannot be read must be asked about.
+    is_coarse = holds_dates(table, column) or column.words in ("date", "datum")
+    is_stamp = (is_clock or bool(timing.date)) and not holds_dates(table, column)
+    return varies, "stress" in column.words, is_elapsed, is_stamp, named and not is_coarse, is_clock, len(set(cells))
 
 
 def is_keithley_buffer(table: Table) -> bool:
@@ -168,7 +190,7 @@ def read_times(table: Table, timing: Timing, any_unit: bool = False) -> Times:
     elif timing.date and not holds_dates(table, timing.date):
         stamps = read_stamps(table, column, durations=True)
         stamps = Stamps(stamps.whole + table.numbers(timing.date).values * DAY, stamps.fraction)
-    elif column.kind is Kind.CLOCK or holds_dates(table, column):
+    elif column.kind is Kind.CLOCK or timing.date or holds_dates(table, column) or _is_compact(table, column):
         # These instruments write the month first, wherever they are sold.
         order = "mdy" if is_keithley_buffer(table) and _is_american(table, timing) else None
         stamps = read_stamps(table, column, timing.date, table.hints.dates or order)
@@ -181,12 +203,18 @@ def read_times(table: Table, timing: Timing, any_unit: bool = False) -> Times:
             return Times(table.numbers(column).values, f"time from {names}, in no stated unit", has_unit=False)
         names += f" ({spelt})" if spelt and spelt not in names else ""
     if timing.fraction:
-        fraction = table.numbers(timing.fraction).values * _FRACTIONS[timing.fraction.words]
+        size = _FRACTIONS.get(timing.fraction.words, DAY)
+        fraction = np.round(table.numbers(timing.fraction).values * size, 3 if size == DAY else 12)
         stamps = stamps._replace(fraction=stamps.fraction + np.nan_to_num(fraction))
     if stamps.is_elapsed:
         return Times(stamps.whole + stamps.fraction, f"time from {names}")
     first = int(np.argmax(~np.isnan(stamps.whole)))
     return Times(stamps.since(first), f"clock time from {names}, counted from the first row", stamps.whole[first])
+
+
+def _is_compact(table: Table, column: Column) -> bool:
+    """As in `20240131235900`."""
+    return all(re.fullmatch("(19|20)[0-9]{2}[01][0-9][0-3][0-9]{7}", cell) for cell in table.sample(column.index))
 
 
 def _is_american(table: Table, timing: Timing) -> bool:
@@ -203,9 +231,26 @@ def given_unit(text: str, option: str, base: str | None = None) -> Unit:
     return unit
 
 
+def _unit_column(table: Table, column: Column) -> Column | None:
+    """The column beside one of times that holds their units."""
+    for other in table.columns:
+        is_near = other.index == column.index + 1 or other.words in ("time unit", "time units")
+        cells = table.sample(other.index) if is_near and other.kind is Kind.WORD else []
+        if cells and all((unit := spelt_unit(cell)) and unit.base == "s" and cell != "S" for cell in cells):
+            return other
+    return None
+
+
 def _from_numbers(table: Table, column: Column) -> tuple[Stamps, str]:
     values, unit, spelt = table.numbers(column)
     values[np.isinf(values)] = np.nan
+    if unit is None and (beside := _unit_column(table, column)):
+        cells, seconds = np.array(table.texts(beside)), np.full(len(values), np.nan)
+        for typed in set(cells[~np.isnan(values)].tolist()):
+            if not (own := spelt_unit(typed)) or own.base != "s":
+                raise table.bad_cell(int((cells == typed).argmax()), beside, f'"{typed}" is no unit of time.')
+            seconds[cells == typed] = scaled(values[cells == typed], own)
+        return Stamps(seconds, np.zeros(len(values)), is_elapsed=True), f'units from "{beside.heading}"'
     least, most, zeros = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf), np.zeros(len(values))
     if said := table.hints.time_unit:
         given = given_unit(said, "--time-unit", "s")

@@ -9,11 +9,23 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from wearout.analysis.mission import equivalent_test
+from wearout.analysis.mission.states import read_profile
 from wearout.config import InputError
 
 HEAT = {"temperature": "arrhenius:0.7"}
 BOTH, TEST = HEAT | {"voltage": "power:40"}, {"temperature": "125 degC", "voltage": "3.3 V"}
 CORNERS = {"temperature": [125, 125, 55, 55], "voltage": [3.3, 3.0, 3.3, 3.0]}
+
+
+@pytest.mark.parametrize(
+    "text", ["T (°C),3 V,3.3 V\n25,1,2\n85,3,4", "3 V,3.3 V,T (°C),Total,Remarks\n1,2,25,3,a\n3,4,85,7,b"]
+)
+def test_a_matrix_may_have_its_corner_anywhere_and_totals_beside_it(tmp_path, text):
+    (tmp_path / "matrix.csv").write_text(text, encoding="utf-8")
+    assert "4 bins, 10 h in all" in read_profile(tmp_path / "matrix.csv").notes[0]
+    (tmp_path / "matrix.csv").write_text(text.replace(",4", ",#REF!"), encoding="utf-8")
+    with pytest.raises(InputError, match=r"row 3.*error"):
+        read_profile(tmp_path / "matrix.csv")
 
 
 def test_four_temperatures_and_the_error_of_their_mean():

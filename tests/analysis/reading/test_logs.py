@@ -61,6 +61,11 @@ LAYOUTS = {
     "German": "Laufzeit/min;D1/µA;D2/µA\n0;1;3\n1;2,5;\n2;25;4\n",
     "Russian": "Время, с;D1 (мкА);D2 (мкА)\n0;1;3\n60;2,5;\n120;25;4\n",
     "from a terminal": "t (s),D1 (uA),D2\xa0(uA)\n0,1,3\n\0\0\x360,2.5,\n120,\x1b[31m25\x1b[0m,4\n",
+    "words between single spaces": "Elapsed time (s) D1 (uA) D2 (uA)\n0 1 3\n60 2.5 nan\n120 25 4\n",
+    "a header with commas": "# Time (s), D1 (uA), D2 (uA)\n0 1 3\n60 2.5 nan\n120 25 4\n",
+    "suffixes in capitals": "TIME_S,D1_UA,D2_NA\n0,1,3000\n60,2.5,\n120,25,4000\n",
+    "a column of time units": "Time,Unit,D1 (uA),D2 (uA)\n0,s,1,3\n60,s,2.5,\n2,min,25,4\n",
+    "a table of steps above": "Time (h),Step (V)\n0,5\n100,6\n\nt (s),D1 (uA),D2 (uA)\n0,1,3\n60,2.5,\n120,25,4\n",
     "sep line": "sep=|\nt (s)|D1 (uA)|D2 (uA)\n0|1|3\n60|2.5|\n120|25|4\n",
     "date and time": "Date Time D1(uA) D2(uA)\n2024-03-01 23:59:00 1 3\n2024-03-02 00:00:00 2.5 -\n2024-03-02 00:01:00 25 4",
 }
@@ -99,6 +104,9 @@ def test_every_layout_gives_the_same_readings(log, layout):
         ("Date;Hour;Minute", "2024-01-31;23;0|2024-02-01;1;30", 9000),
         ("Hours;Minutes;Seconds", "0;0;0|25;30;5", 91805),
         ("Hours;Minutes", "0;0|2;120", 7200),
+        ("Date;Time", "45000;0.5|45001;0.75", 30 * 3600),
+        ("Date;Time", "20240131;235900|20240201;000100", 120),
+        ("Timestamp", "20240131235900|20240201000100", 120),
         ("Day;Time", "1;23:00:00|3;01:00:00", 26 * 3600),
         ("Elapsed", "0h 00m 00s|1h 30m 05s", 5405),
         ("Timestamp", "1700000000000000000|1700000060000000000", 60),
@@ -172,6 +180,16 @@ def test_devices_may_be_numbered_or_lettered(log):
     assert [trace.values[0] for trace in lettered.traces] == [5e-6, 6e-6]
 
 
+def test_the_oven_beside_the_devices_is_no_device(log):
+    assert list(contents(log("t (s),D1,D2,D3,Temp,Vbias,Failed\n0,1,1,1,125,5,0\n1,2,2,2,125,5,0", ()))) == [
+        "D1",
+        "D2",
+        "D3",
+    ]
+    with pytest.raises(InputError, match="several quantities"):
+        log("t (s),R,I\n0,15,1\n1,16,1", ())
+
+
 def test_a_device_may_be_named_by_several_columns(log):
     rows = ["A,1,0,1", "B,1,1,3", "A,2,2,5", "A,1,10,2", "B,1,11,4", "A,2,12,6"]
     found = log("board,socket,t (s),I (A)\n" + "\n".join(rows))
@@ -238,6 +256,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(log, text, says, set
         ("t (s),D1 (A),D2 (A)\n1,1,1\n" + "2,FAIL,1\n" * 9, "row 3, column 2"),
         ("t (s),D1 (A),D2,D3 (A)\n1,1,1,1\n2,1,1,1", '"D2" has no unit'),
         ("Date,Time,I (A)\n2024-01-01,ten,1\n2024-01-01,noon,1", "row 2, column 2.*not a date or a time"),
+        ("t(s) Gate leak Drain leak\n1 1 1\n2 1 1", "more words than the rows have cells"),
+        ("Date,Time,I (A)\n2024-01-01,7,1\n2024-01-02,9,1", "--time-unit"),
         ("t (s),I (A)\n1,0,5\n2,0,6", "row 2 has more values"),
         ("Time,I (A)\n2024-02-28 10:00,1\n2024-02-30 10:00,2", "row 3, column 1.*no date"),
         ("t (s),V (V)\n1,1\n2,2", "no readings in A"),
