@@ -10,13 +10,13 @@ from ..setup import Setup
 from .clock import to_tick
 from .conditions import NOT_READY
 from .contact import Contact
-from .control import OUT_OF_BAND, WARMING, Control
+from .control import OUT_OF_BAND, POWER_LOST, WARMING, Control
 from .courses import Course, Cycling, Holding, Place, Resting, Setpoint
 from .device import Device
 from .samples import tcr_temperatures_left
 
 _PLAUSIBLE = (-120.0, 700.0)
-_SENSOR_NOISE = 2.0
+_SENSOR_NOISE, _SAME_SETPOINT = 2.0, 0.51
 _NOTE_BAKE_EVERY = 10.0
 
 
@@ -55,6 +55,7 @@ class ChamberKeeper:
         self._commanded_at = self._noted_at = -math.inf
         self._last: dict[str, tuple[float, float]] = {}
         self._is_idle, self._told = False, ""
+        self._setpoint_read, self._awaits_person = math.nan, False
 
     @property
     def is_done(self) -> bool:
@@ -94,7 +95,10 @@ class ChamberKeeper:
             self._contact.lose(error)
             self._next = self._contact.retry_at
             return
+        if self._contact.lost_at is not None:
+            self._check_setpoint(measured[0][1].setpoint)
         self._contact.regain()
+        self._setpoint_read = measured[0][1].setpoint
         believed = [self._log(name, climate, now) for name, climate in measured]
         if all(believed):
             self._conditions.measured = measured[-1][1].temperature
@@ -102,6 +106,19 @@ class ChamberKeeper:
                 self._course.follow(measured[-1][1], now)
             self._tell_devices(now)
         self._next = self._next_reading(now)
+
+    def _check_setpoint(self, found: float) -> None:
+        """A controller that was silent may have been without power, and have come back with an older setpoint."""
+        last = self._commanded
+        if last is None or not isinstance(self._course, Holding):
+            return
+        if abs(self._setpoint_read - last.temperature) < _SAME_SETPOINT < abs(found - last.temperature):
+            self._commanded, self._commanded_at = None, -math.inf
+            self._awaits_person = self._setup.plan.safety.after_power_loss == "hold"
+            what = "Its cells are paused until you resume" if self._awaits_person else "It is set again"
+            message = f"{self._name} has lost its setpoint, and is set to {found:g} °C. {what}."
+            self._control.event("instrument", self._name, message, "error" if self._awaits_person else "warning")
+            self._control.hold(self._place.cells if self._awaits_person else [], POWER_LOST)
 
     def _next_reading(self, now: float) -> float:
         course = self._course
@@ -159,6 +176,9 @@ class ChamberKeeper:
         if isinstance(course, Resting) and course.is_done:
             driver.make_safe()
             self._is_idle = True
+            return
+        self._awaits_person = self._awaits_person and POWER_LOST in self._control.holds[self._place.cells[0]]
+        if self._awaits_person and not isinstance(course, Resting):
             return
         setpoint = course.setpoint(now)
         if setpoint is None or setpoint == last or now - self._commanded_at < self._hold_every:

@@ -98,7 +98,7 @@ def run_in_virtual_time(
     """
     free_at = [clock.time] * len(workers)
     queue: list[tuple[float, int]] = []
-    version, supervised = -1, -math.inf
+    version, supervised, checked_until = -1, -math.inf, math.inf
     began, began_in_real_time = clock.time, uptime()
     stands_still, speed = False, wanted_speed()
     try:
@@ -107,13 +107,15 @@ def run_in_virtual_time(
                 version = control.version
                 queue = sorted((max(w.next_task().due(), free_at[i], clock.time), i) for i, w in enumerate(workers))
             start, index = queue[0]
-            if start == math.inf or stands_still or uptime() - supervised > SUPERVISE_EVERY:
+            if start == math.inf or start > checked_until or stands_still or uptime() - supervised > SUPERVISE_EVERY:
                 stands_still = supervise()
                 control.journal.keep_up()
                 if (start == math.inf or stands_still) and version == control.version:
                     time.sleep(SUPERVISE_EVERY)
                     began_in_real_time += SUPERVISE_EVERY
                 supervised = uptime()
+                # Time must not leap on to a scripted fault before it is noticed that the run is over.
+                checked_until = start + 1 if clock.quiet_until(clock.time) < math.inf else math.inf
                 if wanted_speed() != speed:
                     began, began_in_real_time, speed = clock.time, supervised, wanted_speed()
                 continue

@@ -76,6 +76,21 @@ def test_an_oven_out_of_band_pauses_its_cell_and_a_power_cycle_need_not_if_the_p
     assert [event.severity for event in night.events("out of band")] == ["warning", "error"]
 
 
+@pytest.mark.parametrize("policy", ["hold", "continue"])
+def test_an_oven_that_comes_back_without_its_setpoint_is_set_again_if_the_plan_or_a_person_says_so(night, policy):
+    night.make_impatient().serve(f'[safety]\nafter_power_loss = "{policy}"').start()
+    oven = night.simulated.instruments["oven"]
+    oven.power_cycle = lambda: oven.write_registers(300, [590], single=True)
+    night.fault("power-cycle", "oven", lasts=1)
+    assert "has lost its setpoint" in wait_for(lambda: night.events("instrument"))[0].message
+    if policy == "hold":
+        wait_for(lambda: night.on() == "AB")
+        night.wait_for_readings("AB", more=3)
+        assert night.setpoint() == 59
+        night.wearout("resume", night.run)
+    wait_for(lambda: (night.on(), night.setpoint()) == ("ABC", 60))
+
+
 @pytest.mark.parametrize(
     ("kind", "instrument", "keys", "cause"),
     [
@@ -117,6 +132,11 @@ def test_a_rehearsal_notices_a_fault_between_readings_and_ends_when_all_wait_for
     assert simulated.devices["left", "lan.a"].stress_time == pytest.approx(5400, abs=0.1)
     assert night.events("output off")[0].time == pytest.approx(5400, abs=5)
     assert night.devices()["C"].stress_s == pytest.approx(9000, abs=15)
+
+
+def test_a_fault_that_is_due_after_the_end_of_a_rehearsal_does_not_happen(night):
+    assert rehearse_night(night, fault("interlock", "lan", "11 h"))[0].state == "finished"
+    assert night.events("finished")[0].time == pytest.approx(36_000, abs=60)
 
 
 @pytest.mark.parametrize(("by", "cause"), [("900 K", "not plausible"), ("-70 K", "jumped")])
