@@ -1,17 +1,20 @@
 """The warnings that qualify a fit, each with what to do about it."""
 
+import math
+
 import numpy as np
 
 from .checks import LAW_SIGNIFICANCE, SIGNIFICANCE, RatioTest, ShapeTest
-from .fitted import Fitted
+from .fitted import Fitted, LifeEstimate
 from .lives import Lives
 from .patterns import Pattern
 from .question import Question
 from .reach import stresses_at_failure
-from .showing import show_time
-from .stresses import acts_by_magnitude, column_for, describe_levels, parse_level
+from .showing import show_fraction, show_time
+from .stresses import acts_by_magnitude, column_for, describe_levels, parse_level, show_level
 
 _FEW_FAILURES = 10
+_VAGUE = 1000
 _PATTERNS = {
     "mixture": "look like two modes, each in a share of the units",
     "competing": "look like two competing modes",
@@ -87,6 +90,15 @@ def about_fit(lives: Lives, question: Question, fit: Fitted) -> list[str]:
     ]
 
 
+def about_bounds(estimates: list[LifeEstimate]) -> list[str]:
+    """For the first life whose bounds leave it all but unknown."""
+    vague = [life for life in estimates if life.time < math.inf and not life.lr[1] < _VAGUE * life.lr[0]]
+    return [
+        f"The bounds on the {show_fraction(life.fraction)} life lie over {_VAGUE}-fold apart. Quote only the lower one."
+        for life in vague[:1]
+    ]
+
+
 def outside_validity(lives: Lives, question: Question, fit: Fitted) -> list[str]:
     warnings, use = [], fit.acceleration.parse(question.use) if question.use else {}
     for name, ends in question.valid.items():
@@ -99,14 +111,12 @@ def outside_validity(lives: Lives, question: Question, fit: Fitted) -> list[str]
         tested = np.unique(
             lives.cell_levels[column] if column in lives.stresses else stresses_at_failure(lives)[column]
         )
-        span = (
-            f"the range in which its law is said to hold ({low:g} to {describe_levels({column: high}).split('= ')[-1]})"
-        )
+        span = f"the range in which its law is said to hold, {show_level(column, low)} to {show_level(column, high)}"
         for what, levels in (("The use level of", [use[column]] if column in use else []), ("The tested", tested)):
             if outside := [
                 level for level in levels if not low - 1e-9 * abs(low) <= size(level) <= high + 1e-9 * abs(high)
             ]:
-                shown = ", ".join(f"{level:g}" for level in outside[:5]) + ", ..." * (len(outside) > 5)
+                shown = ", ".join(show_level(column, level) for level in outside[:5]) + ", ..." * (len(outside) > 5)
                 warnings.append(f"{what} {name} ({shown}) lies outside {span}.")
     return warnings
 

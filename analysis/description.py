@@ -7,6 +7,7 @@ from ..config.errors import InputError
 from .empirical import Positions, empirical_cdf, rank_regression
 from .fitting import Fit
 from .lives import Lives
+from .stresses import describe_stresses
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ def describe(lives: Lives, ranks: str | None = None) -> Description:
     ]
     if lives.changing:
         warnings.append(
-            f"{' and '.join(lives.changing)} changed during the test. These are plain times under that profile, and "
-            "their shape is not that of the mechanism: `wearout fit` allows for the change."
+            f"The {describe_stresses(lives.changing)} changed during the test. These are plain times under that "
+            "profile, and their shape is not that of the mechanism: `wearout fit` allows for the change."
         )
     lives, estimates = replace(lives, histories=None), []
     for distribution in ("weibull", "lognormal"):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ..config.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -24,6 +25,23 @@ def literal(text: str) -> str:
 
 def time_label(unit: str | None, word: str = "Time") -> str:
     return "Cycles" if unit == "cycles" else f"{word} ({unit})" if unit else word
+
+
+def plain_ticks(axes: "Axes") -> None:
+    """Numbers as they are written, on logarithmic axes of any length. Call it once everything is drawn."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            if high < 100 * low:
+                axis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
+                )
+            axis.set_major_formatter(
+                FuncFormatter(lambda value, _: f"{value:,.0f}" if 1e3 <= value < 1e7 else f"{value:g}")
+            )
+            axis.set_minor_formatter(NullFormatter())
 
 
 def save(figure: "Figure", path: Path) -> None:

@@ -70,9 +70,14 @@ class Fit(Fitted):
         conditions, likelihood, theta = self._conditions(at), self._likelihood, self._best.theta
         random = np.random.default_rng(0)
         moves = random.multivariate_normal(np.zeros(len(theta)), self._covariance, _DRAWS, check_valid="ignore")
+        if variance := self._covariance[0, 0]:
+            # Few failures make the spread look too small. For a Weibull's first r of many, r σ̂/σ is Gamma(r - 1).
+            known = theta[0] ** 2 / variance
+            tau = theta[0] * np.maximum(random.gamma(max(known - len(theta) + 1, known / 4), size=_DRAWS) / known, 1e-9)
+            moves += np.outer(tau - theta[0] - moves[:, 0], self._covariance[0] / variance)
         pivot = max(age, self.quantile(0.01, at), 1e-300)
         z_pivot = (theta + moves) @ likelihood.row(math.log(pivot) - conditions.offset, conditions.covariates)
-        sigma = self.sigma * np.exp(-moves[:, 0] / theta[0])
+        sigma = self.sigma / (1 + moves[:, 0] / theta[0])
         with np.errstate(all="ignore"):
             log_left = self._standard.log_survival(z_pivot + np.log(age / pivot) / sigma)
             log_left += np.log(random.beta(survivors - failures + 1, failures, _DRAWS))

@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..config.errors import InputError
 from .acceleration import Levels
 from .checks import own_fit
 from .distributions import Array, fraction_at_scale
-from .drawing import colour_of, literal, time_label
+from .drawing import colour_of, literal, plain_ticks, time_label
 from .empirical import Positions, paper_height, plotting_positions
 from .exposure import ExposureFit
 from .fitted import Fitted
@@ -114,17 +113,7 @@ def _finish(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
     axes.grid(color="#dddddd", linewidth=0.6)
     axes.set_axisbelow(True)
-    for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() == "log":
-            low, high = axis.get_view_interval()
-            if high < 100 * low:
-                axis.set_major_locator(
-                    LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
-                )
-            axis.set_major_formatter(
-                FuncFormatter(lambda value, _: f"{value:,.0f}" if 1e3 <= value < 1e7 else f"{value:g}")
-            )
-            axis.set_minor_formatter(NullFormatter())
+    plain_ticks(axes)
     if 0 < len(axes.get_legend_handles_labels()[0]) <= 16:
         axes.legend(fontsize=8, framealpha=0.85)
 

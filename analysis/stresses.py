@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..config.errors import InputError, suggest
-from ..config.units import parse_quantity, split_quantity
+from ..config.units import format_quantity, parse_quantity, split_quantity
 
 
 class StressKind(NamedTuple):
@@ -14,6 +14,8 @@ class StressKind(NamedTuple):
     """The base unit of `config.units`."""
     symbol: str
     per_base_unit: float = 1.0
+    word: str = ""
+    """Before a level whose unit does not say what it is."""
 
 
 KINDS = (
@@ -21,10 +23,10 @@ KINDS = (
     StressKind("current", "current_a", "A", "A"),
     StressKind("temperature", "temperature_c", "degC", "°C"),
     StressKind("humidity", "humidity_pct", "fraction", "%RH", 100.0),
-    StressKind("temperature_swing", "temperature_swing_k", "K", "K"),
-    StressKind("temperature_max", "temperature_max_c", "degC", "°C"),
+    StressKind("temperature_swing", "temperature_swing_k", "K", "K", word="swing "),
+    StressKind("temperature_max", "temperature_max_c", "degC", "°C", word="peak "),
     StressKind("cycles_per_day", "cycles_per_day", "Hz", "/day", 86_400.0),
-    StressKind("dwell", "dwell_min", "s", "min", 1 / 60),
+    StressKind("dwell", "dwell_min", "s", "min", 1 / 60, "dwell "),
 )
 
 
@@ -67,6 +69,20 @@ def parse_level(stress: str, level: str | float) -> float:
         raise InputError(f"{stress}: {error}") from None
 
 
+def show_level(stress: str, level: float) -> str:
+    """With its unit, where that is known."""
+    kind = kind_of(stress)
+    if kind and kind.unit == "A":
+        return format_quantity(level, "A", 6)
+    return f"{level:g} {kind.symbol}" if kind else f"{level:g}"
+
+
 def describe_levels(levels: dict[str, float]) -> str:
-    shown = [f"{v:g} {kind.symbol}" if (kind := kind_of(name)) else f"{name} = {v:g}" for name, v in levels.items()]
-    return ", ".join(shown)
+    return ", ".join(
+        f"{kind.word if (kind := kind_of(name)) else f'{name} = '}{show_level(name, level)}"
+        for name, level in levels.items()
+    )
+
+
+def describe_stresses(names: Iterable[str]) -> str:
+    return " and ".join(kind.quantity.replace("_", " ") if (kind := kind_of(name)) else name for name in names)

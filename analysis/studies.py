@@ -166,6 +166,7 @@ def study(lives: Lives, question: Question | None = None) -> Study:
         *cautions.about_modes(chosen, modes, question),
         *cautions.outside_validity(lives, question, fit),
         *cautions.about_fit(lives, question, fit),
+        *cautions.about_bounds(result.estimates),
         *_against_variants(result),
     ]
     return result

@@ -11,7 +11,7 @@ from .laws import LAWS, VOLTAGE_LAWS
 from .populations import PopulationFit
 from .question import seconds_in
 from .showing import show_bounds, show_fraction, show_number, show_sides, show_time, symbols_of
-from .stresses import describe_levels
+from .stresses import describe_levels, describe_stresses, show_level
 from .studies import CLEARLY_BETTER, Study, Variant, voltage_of
 
 _KINDS = {
@@ -93,7 +93,7 @@ def _parameters(study: Study) -> Section:
     if shape and fit.scale is not None and math.isfinite(mean := fit.mean()):
         rows.append((f"Mean life{_at_use(study)}", show_time(mean, unit), ""))
     if isinstance(fit, ExposureFit):
-        title += f", under changing {' and '.join(lives.changing)} ({DAMAGE_MODELS[fit.damage]})"
+        title += f", under changing {describe_stresses(lives.changing)} ({DAMAGE_MODELS[fit.damage]})"
         notes.append("The shape, the scale and the lives are those under constant stress.")
     if (kind := study.failure_kind) and fit.shape_se:
         low, high = fit.shape_bounds(study.question.confidence, study.question.sides)
@@ -128,10 +128,10 @@ def _lives(study: Study) -> Section | None:
         for life in study.estimates
     ]
     for name, stress in reach.stresses.items():
-        low, high = stress.tested
+        low, high, use = (show_level(name, level) for level in (*stress.tested, stress.use))
         if stress.spans:
-            how = f"{low:g} to {high:g}, by {stress.spans:.2g} times that range" if high > low else f"{low:g} alone"
-            notes.append(f"Extrapolated in {name}: to {stress.use:g} from failures at {how}.")
+            how = f"{low} to {high}, by {100 * stress.spans:.0f} % of that range" if high != low else f"{low} alone"
+            notes.append(f"Extrapolated in {describe_stresses([name])}: to {use} from failures at {how}.")
     if reach.acceleration_factor and any(stress.spans for stress in reach.stresses.values()):
         notes.append(
             f"The mildest stress at which a unit failed accelerates by {show_number(reach.acceleration_factor, 3)}."
@@ -299,7 +299,11 @@ def _distributions(study: Study) -> Section | None:
     ]
     best = max(fits, key=lambda fit: fit.loglik)
     clear = abs(fits[0].loglik - fits[1].loglik) > CLEARLY_BETTER
-    note = f"The data favour {best.distribution}." if clear else "The data cannot tell them apart: go by the mechanism."
+    note = (
+        f"{best.distribution.capitalize()} fits clearly better."
+        if clear
+        else "The data cannot tell them apart: go by the mechanism."
+    )
     headings = ("Distribution", "Log-likelihood", *_variant_headings(study))
     return Section("Weibull against lognormal", headings[: len(rows[0])], rows, [note])
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..distributions import Array
-from ..drawing import GREY, colour_of, literal, time_label
+from ..drawing import GREY, colour_of, literal, plain_ticks, time_label
 from ..paper import paper_ticks
 from ..planning.figures import drawable, panels
 from ..stresses import describe_levels
@@ -57,6 +57,8 @@ def paths_figure(
         ylabel="Failed",
         title=f"Lives on {'lognormal' if distribution == 'lognormal' else 'Weibull'} paper",
     )
+    plain_ticks(beyond)
+    plain_ticks(paper)
     return figure
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...config.errors import InputError
 from ..acceleration import Levels, levels_for
 from ..distributions import Array
-from ..drawing import BLUE, GREY, ORANGE, literal
+from ..drawing import BLUE, GREY, ORANGE, literal, plain_ticks
 from ..laws import VOLTAGE_LAWS
 from ..stresses import kind_of
 from .acceleration import SolvedLaw
@@ -48,6 +48,7 @@ def operating_curve(samples: int, failures: int, defective: float) -> "Figure":
     axes.set(
         xlabel="Defective (%)", ylabel="Chance to pass (%)", title=f"{samples} parts, of which {failures} may fail"
     )
+    plain_ticks(axes)
     axes.legend()
     return figure
 
@@ -60,6 +61,7 @@ def trade_curve(plans: Sequence[tuple[float, int]], chosen: tuple[float, int], u
         axes.annotate(str(parts), (length, parts), xytext=(7, 5), textcoords="offset points")
     axes.set(xlabel=f"Duration ({unit})", ylabel="Parts", yscale="log", title="Tests that show the same")
     axes.margins(0.08)
+    plain_ticks(axes)
     return figure
 
 
@@ -76,6 +78,7 @@ def simulated_bounds(found: Precision, unit: str) -> "Figure":
     low, high = np.quantile(lower, 0.03), np.quantile(upper, 0.97)
     axes.set(yscale="log", ylim=(max(low, estimates[0] / 1e3) / 1.1, min(high, estimates[-1] * 1e3) * 1.1))
     axes.set(xlabel="Simulated tests, by their estimate (%)", ylabel=f"Life ({unit})")
+    plain_ticks(axes)
     axes.legend()
     return figure
 

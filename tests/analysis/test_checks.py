@@ -100,12 +100,13 @@ def test_two_cells_of_different_shapes_cannot_say_which_is_odd():
         (cells([1, 10, 100]), {"model": {"voltage": "power"}}, "is negative"),
         (cells([100, 10, 1], volts=(4, -5, 6)), {"model": {"voltage": "power"}}, "Both polarities"),
         (cells([100], volts=[4]), {}, "Only 7 failed"),
+        (cells([100], shapes=[1], volts=[4]), {"fractions": [1e-9]}, "1000-fold apart"),
         (
             cells([100, 10, 1]),
             {"model": {"voltage": "power"}, "use": {"voltage": 3}, "valid": {"voltage": (3.3, 6)}},
-            "The use level of voltage (3) lies outside",
+            "The use level of voltage (3 V) lies outside",
         ),
-        (cells([100, 10, 1]), {"valid": {"voltage": ("3 V", "5500 mV")}}, "The tested voltage (6) lies outside"),
+        (cells([100, 10, 1]), {"valid": {"voltage": ("3 V", "5500 mV")}}, "The tested voltage (6 V) lies outside"),
     ],
 )
 def test_what_weakens_an_answer_is_said(lives, asked, warning):

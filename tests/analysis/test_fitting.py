@@ -170,6 +170,24 @@ def test_the_forecast_of_the_last_failure_nears_the_truth_with_many_failures():
     assert found.forecast(1, 10, 10, chances) == approx((1 - np.log(1 - chances**0.1)) ** 0.25, rel=0.02)
 
 
+@pytest.mark.parametrize("failures", [2, 6])
+def test_the_forecast_holds_the_last_failure_nine_times_in_ten(failures):
+    held = 0
+    for lives in np.sort(np.random.default_rng(failures).weibull(4, (150, 16))):
+        now, left = lives[failures - 1] * 1.0001, 16 - failures
+        found = fit(np.minimum(lives, now), np.where(lives > now, INF, lives))
+        early, late = found.forecast(now, left, left, [0.05, 0.95])
+        held += early <= lives[-1] <= late
+    assert held / 150 == approx(0.9, abs=0.06)
+
+
+def test_the_bounds_on_b10_hold_it_nine_times_in_ten():
+    samples = np.random.default_rng(0).weibull(2, (400, 48))
+    bounds = np.array([fit(np.minimum(lives, 1), np.where(lives > 1, INF, lives)).life(0.1).lr for lives in samples])
+    truth = math.sqrt(-math.log(0.9))
+    assert np.mean((bounds[:, 0] < truth) & (truth < bounds[:, 1])) == approx(0.9, abs=0.03)
+
+
 def test_lots_of_one_shape_have_the_ratio_s_exact_bounds():
     first, second = Lives.checked([100.0], count=[10]), Lives.checked([300.0], count=[10])
     (found,) = compare(first, second, Question("exponential")).ratios

@@ -35,6 +35,11 @@ def test_a_polled_failure_lies_in_the_hour_before_its_reading(ask, zvei_run):
     assert (found["failure_kind"], found["simulated"]) == ("wear-out", True)
 
 
+def test_status_gives_the_field_life_that_fit_does(ask, demo_run):
+    field, (life,) = ask("status", demo_run)["outlook"]["field"], ask("fit", demo_run)["life"]
+    assert (field["fraction"], field["time"], *field["lr"]) == approx((1e-4, life["time"], *life["lr"]))
+
+
 def test_the_odd_cell_is_named_and_kept(ask):
     found = ask("fit --model voltage=exponential --use voltage=3", LIVES)
     own = [(19.9112, 2072.47), (16.9833, 37.7526), (19.7166, 5.17329), (2.80518, 0.756295)]
