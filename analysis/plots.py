@@ -43,13 +43,8 @@ def stress_plots(study: Study) -> list[Figure]:
     return [_figure([draw]) for draw in _stress_panels(study)]
 
 
-def bathtub_plot(study: Study) -> Figure:
-    """The failure rate against time, with the part of each mode where there are several."""
-    return _figure([lambda axes: _draw_bathtub(axes, study)])
-
-
 def overview(study: Study) -> Figure:
-    """All of them in one figure."""
+    """All of them in one figure, with the failure rate against time."""
     return _figure(
         [lambda axes: _draw_probability(axes, study), *_stress_panels(study), lambda axes: _draw_bathtub(axes, study)]
     )
