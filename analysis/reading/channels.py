@@ -57,19 +57,23 @@ def is_device_heading(column: Column) -> bool:
 
 def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_long: bool) -> list[Channel]:
     """Those named by `--column`; otherwise all that hold readings in one of the units `bases`, if any are given."""
-    hints = table.hints
+    hints, others = table.hints, set(taken)
+    readings = [column for column in table.columns if column not in others and _may_be_readings(table, column)]
+    numeric = {column.index for column in readings if column.is_numeric}
+    units = {column.index: column for column in unit_columns(table) if _bases_in(table, column) != {"s"}}
     if hints.column:
         found = [column for wanted in hints.column for column in table.require(wanted, "--column")]
-        return _with_units(table, [_channel(table, column, taken) for column in dict.fromkeys(found)])
-    channels = [_channel(table, column, taken) for column in table.columns if _may_be_readings(table, column, taken)]
+        return _with_units(table, [_channel(table, column, units, numeric) for column in dict.fromkeys(found)])
+    channels = [_channel(table, column, units, numeric) for column in readings]
     if not bases and hints.unit:
         bases = [given_unit(hints.unit, "--unit").base]
     if bases:
         stated = [channel for channel in channels if set(bases) & _bases(table, channel)]
         bare = _bare_readings([channel for channel in channels if not channel.unit], bases, is_long)
+        stems = set(map(_stem, stated))
         if hints.unit or not stated:
             stated += bare
-        elif kin := [c for c in bare if not is_long and c.column.is_named and _stem(c) in map(_stem, stated)]:
+        elif kin := [c for c in bare if not is_long and c.column.is_named and _stem(c) in stems]:
             raise InputError(
                 f'{table.place}: column "{kin[0].column.heading}" has no unit, though its like have one. Give it with '
                 "--unit, or choose the columns with --column."
@@ -95,8 +99,8 @@ def choose_channels(table: Table, taken: list[Column], bases: Sequence[str], is_
     return _with_units(table, channels)
 
 
-def _may_be_readings(table: Table, column: Column, taken: list[Column]) -> bool:
-    if column in taken or column.kind is Kind.CLOCK or column.words in CELL_HEADINGS:
+def _may_be_readings(table: Table, column: Column) -> bool:
+    if column.kind is Kind.CLOCK or column.words in CELL_HEADINGS:
         return False
     # A device whose readings give way to words such as FAIL must be refused, and not be passed over.
     if column.kind is Kind.WORD and not (len(column.spelt) > 0 and column.name != column.heading):
@@ -155,7 +159,8 @@ def _bare_readings(channels: list[Channel], bases: Sequence[str], is_long: bool)
     if not named:
         return bare
     others = {"A", "V", "ohm", "degC"} - set(bases)
-    bare = [c for c in bare if c in named or not any(names_quantity(c.column.name, base) for base in others)]
+    unwanted = {c for c in bare if any(names_quantity(c.column.name, base) for base in others)} - set(named)
+    bare = [channel for channel in bare if channel not in unwanted]
     return named if is_long or len(bare) < 4 else bare
 
 
@@ -167,20 +172,21 @@ def _is_something_else(column: Column, bases: Sequence[str]) -> bool:
     return is_ratio or (not is_wanted and (stress is not None or column.words in ("r", "resistance")))
 
 
-def _channel(table: Table, column: Column, taken: list[Column]) -> Channel:
+def _channel(table: Table, column: Column, units: dict[int, Column], readings: set[int]) -> Channel:
+    """`units` are the columns of units, and `readings` the positions of those that may hold readings."""
     if column.unit:
         return Channel(column, column.unit, column.spelt)
     if column.kind is Kind.QUANTITY:
         numbers = (NUMBER.fullmatch(plain(cell)) for cell in table.sample(column.index))
         spelt = next((number["unit"] for number in numbers if number and number["unit"]), "")
         return Channel(column, spelt_unit(spelt), spelt)
-    units = [unit for unit in unit_columns(table) if _bases_in(table, unit) != {"s"}]
-    readings = [other for other in table.columns if other.is_numeric and _may_be_readings(table, other, taken)]
+    if not units:
+        return Channel(column, None, "")
     # Units stand after their readings, unless the first unit comes before any.
-    side = -1 if units and all(units[0].index < other.index for other in readings) else 1
-    own = [unit for unit in units if unit.index == column.index + side]
+    side = -1 if min(units) < min(readings, default=column.index) else 1
+    own = [units[column.index + side]] if column.index + side in units else []
     # One column of units may serve every reading in the row.
-    shared = units if len(units) == 1 and not is_keithley_buffer(table) and column in readings else []
+    shared = [*units.values()] if len(units) == 1 and column.index in readings and not is_keithley_buffer(table) else []
     if (
         shared
         and stress_column(column.heading)

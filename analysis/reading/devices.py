@@ -40,8 +40,8 @@ def grouped(names: Iterable[str]) -> Groups:
 
 def find_devices(table: Table, taken: list[Column], times: Callable[[], Array]) -> Devices:
     """`taken` are the columns known to be something else. `times` gives the time of each row."""
-    taken = [*taken, *unit_columns(table)]
-    labels = [column for column in table.columns if column not in taken and _holds_labels(table, column)]
+    others = {*taken, *unit_columns(table)}
+    labels = [column for column in table.columns if column not in others and _holds_labels(table, column)]
     found = _by_heading(table, labels) or _by_times(table, labels, times)
     if found is None:
         return Devices([], {"": np.arange(len(table))})

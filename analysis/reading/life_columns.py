@@ -224,7 +224,7 @@ def _may_be_status(table: Table, column: Column) -> bool:
     """Ones and zeros under any heading must not be passed over: survivors would be counted as failures."""
     if column.kind is Kind.BLANK or column.words == "simulated":
         return False
-    cells = {code(cell) for cell in table.texts(column)}
+    cells = {code(cell) for cell in set(table.texts(column))}
     if table.hints.failed:
         return not cells.isdisjoint(map(code, table.hints.failed))
     return cells in ({"0", "1"}, {"true", "false"}, {"yes", "no"}, {"y", "n"})

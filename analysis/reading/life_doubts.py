@@ -42,11 +42,12 @@ def refuse_results(table: Table, roles: Roles) -> None:
     first = table.columns[0]
     if first.index in roles.used and first != roles.device:
         return
-    names = [words_of(cell) for cell in table.texts(first)]
-    start = len(names)
-    while start and _RESULT.fullmatch(names[start - 1]):
+    cells = table.texts(first)
+    start = len(cells)
+    while start and _RESULT.fullmatch(words_of(cells[start - 1])):
         start -= 1
-    if 0 < start < len(names):
+    if 0 < start < len(cells):
+        names = [words_of(cell) for cell in cells]
         stems = {re.sub(" ?[0-9]+", "0", name) for name in names[:start]}
         for row in range(start, len(names)):
             if re.sub(" ?[0-9]+", "0", names[row]) not in stems and not (names[row] == "n" and "m" in stems):

@@ -1,9 +1,11 @@
 """Logs of readings, wide or long, as one trace for each device."""
 
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -118,7 +120,7 @@ def _title(table: Table) -> str:
 
 
 def _is_log(table: Table) -> bool:
-    timed = [column for timing in find_timings(table) for column in timing.columns]
+    timed = {column for timing in find_timings(table) for column in timing.columns}
     readings = [column for column in table.columns if column.is_numeric and column not in timed]
     return bool(timed and readings)
 
@@ -168,7 +170,7 @@ class _LogReader:
         table = self.table
         taken = [column for timing in self.timings for column in timing.columns]
         asked = [column for wanted in self.hints.column for column in table.find(wanted)]
-        device, groups = find_devices(table, taken + asked, self._row_times)
+        device, groups = find_devices(table, taken + asked, lambda: self._times(self._best).seconds)
         if self.wanted:
             is_wanted = np.array([name in self.wanted for name in self.quantities])
             groups = {name: rows[is_wanted[rows]] for name, rows in groups.items() if is_wanted[rows].any()}
@@ -180,7 +182,7 @@ class _LogReader:
             if not steady:
                 raise
             channels = choose_channels(table, [*taken, *device], self.bases, True)
-        stresses = {c: levels for c, levels in stresses.items() if c not in [channel.column for channel in channels]}
+        stresses = {c: levels for c, levels in stresses.items() if c not in {channel.column for channel in channels}}
         cell = next((c for c in table.columns if device and c.words in CELL_HEADINGS and [c] != device), None)
         cells = table.texts(cell) if cell else None
         flags = next((c for c in table.columns if c.words == "flags" and c.kind is Kind.WORD), None)
@@ -254,25 +256,28 @@ class _LogReader:
                     )
         return found
 
-    def _best(self, timings: list[Timing]) -> Timing:
-        return max(timings, key=lambda timing: rank(self.table, timing))
+    @cached_property
+    def _best(self) -> Timing | None:
+        return max(self.timings, key=lambda timing: rank(self.table, timing), default=None)
 
-    def _row_times(self) -> Array:
-        return self._times(self._best(self.timings) if self.timings else None).seconds
+    @cached_property
+    def _alternating(self) -> list[Timing]:
+        """The time columns that are named like the best, if readings stand between them."""
+        kin = [
+            timing for timing in self.timings if self._best and _pattern(timing.column) == _pattern(self._best.column)
+        ]
+        between = range(kin[0].column.index + 1, kin[-1].column.index) if kin else ()
+        timed = {timing.column for timing in self.timings}
+        return kin if any(c.index in between and c.is_numeric and c not in timed for c in self.table.columns) else []
 
     def _timing_for(self, column: Column) -> Timing | None:
-        """Where like-named time columns alternate with readings, each reading has its own."""
-        if not self.timings:
-            return None
-        best = self._best(self.timings)
-        kin = [timing for timing in self.timings if _pattern(timing.column) == _pattern(best.column)]
-        before = [timing for timing in kin if timing.column.index < column.index]
-        after = [timing for timing in kin if timing.column.index > column.index]
-        others = [other for other in self.table.columns if other.is_numeric and other.index > kin[-1].column.index]
-        between = range(kin[0].column.index + 1, kin[-1].column.index)
-        if not any(c.index in between and c.is_numeric and Timing(c) not in self.timings for c in self.table.columns):
-            return best
-        return before[-1] if before and (others or not after) else after[0]
+        """Where times alternate with readings, each reading has its own: before it, unless the last stands last."""
+        if not (kin := self._alternating):
+            return self._best
+        position = bisect(kin, column.index, key=lambda timing: timing.column.index)
+        last = next(other for other in reversed(self.table.columns) if other.is_numeric or other == kin[-1].column)
+        comes_before = last != kin[-1].column or position == len(kin)
+        return kin[position - 1] if position and comes_before else kin[position]
 
     def _times(self, timing: Timing | None) -> Times:
         if timing not in self.times:
@@ -283,23 +288,24 @@ class _LogReader:
                 self.times[timing] = Times(seconds, f"a row every {self.interval:g} s")
         return self.times[timing]
 
-    def _row_units(self, channel: Channel) -> Groups | None:
-        units = grouped(self.table.texts(channel.unit_column)) if channel.unit_column else {}
-        return units if len(units) > 1 else None
+    def _row_units(self, channel: Channel) -> NDArray[np.str_] | None:
+        """Each row's unit, if they differ."""
+        units = self.table.texts(channel.unit_column) if channel.unit_column else []
+        return np.array(units) if len(set(units)) > 1 else None
 
     def _trace(
         self,
         name: str,
         channel: Channel,
         values: Array,
-        units: Groups | None,
+        units: NDArray[np.str_] | None,
         rows: Rows,
         judged: NDArray[np.bool_] | None,
     ) -> Trace | None:
         timing = self._timing_for(channel.column)
         times = self._times(timing)
         rows = rows[~np.isnan(values[rows])]
-        if units and len(rows):
+        if units is not None and len(rows):
             channel, rows = self._in_one_unit(name, channel, values, units, rows)
             if not len(rows):
                 return None
@@ -312,24 +318,22 @@ class _LogReader:
             rows = self._in_order(timing, times.seconds, rows)
         overloaded = np.isinf(values[rows])
         kept = rows[~overloaded]
-        # A log that has its newest row first counts from its oldest.
-        earliest = min(np.nanmin(times.seconds), 0.0) if times.origin is not None else 0.0
         return Trace(
-            *(name, times.seconds[kept] - earliest, values[kept], channel.unit, channel.spelt),
+            *(name, times.seconds[kept], values[kept], channel.unit, channel.spelt),
             overloads=int(overloaded.sum()),
             ends_in_overload=bool(overloaded[-1:].any()),
-            origin=None if times.origin is None else times.origin + earliest,
+            origin=times.origin,
             judged=None if judged is None else judged[kept],
         )
 
     def _in_one_unit(
-        self, name: str, channel: Channel, values: Array, units: Groups, rows: Rows
+        self, name: str, channel: Channel, values: Array, units: NDArray[np.str_], rows: Rows
     ) -> tuple[Channel, Rows]:
         """Converts a device's rows to the unit of its first. Rows of another quantity are left out."""
         assert channel.unit_column
-        own = {spelt: mine for spelt, found in units.items() if len(mine := np.intersect1d(found, rows, True))}
+        own = {spelt: rows[found] for spelt, found in grouped(units[rows].tolist()).items()}
         known = {}
-        for spelt, mine in sorted(own.items(), key=lambda item: item[1][0]):
+        for spelt, mine in own.items():
             if (unit := spelt_unit(spelt)) is None:
                 raise self.table.bad_cell(int(mine[0]), channel.unit_column, f'"{spelt}" is not a known unit.')
             known[spelt] = unit
@@ -372,8 +376,8 @@ class _LogReader:
         names = listed([f'"{channel.column.heading}"' for channel in channels], 3)
         what = f"named in {quoted(device)}, readings from {names}" if device else f"in columns {names}"
         clocks = listed(list(dict.fromkeys(times.description for times in self.times.values())), 2)
-        left = list(self.left_out)
-        if unused := [f'"{column.heading}"' for column in self.table.columns if column not in used]:
+        left, known = list(self.left_out), set(used)
+        if unused := [f'"{column.heading}"' for column in self.table.columns if column not in known]:
             left.insert(0, f"column{'s' * (len(unused) > 1)} {listed(unused)}")
         if overloads := sum(trace.overloads for trace in traces):
             left.append(counted(overloads, "overload"))

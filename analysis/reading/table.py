@@ -35,7 +35,10 @@ class Column:
     """What most of its cells are. `Kind.BLANK` if it holds nothing."""
     is_named: bool
 
-    @property
+    def __hash__(self) -> int:
+        return self.index
+
+    @cached_property
     def words(self) -> str:
         return words_of(self.name)
 
@@ -60,6 +63,7 @@ class Table:
         self.number = 0
         """Set where the file numbers its tables itself."""
         self.notes: list[str] = []
+        self._samples: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self.block.rows)
@@ -76,7 +80,7 @@ class Table:
         lettered = {heading[:-1].lower() for heading in header if heading[-2:].lower() in (" b", "_b")}
         columns = []
         for index, heading in enumerate(header):
-            heading = unescaped(normalize("NFC", heading).replace("\xa0", " "))
+            heading = _tidied(heading)
             name, unit, spelt = parse_heading(heading)
             if heading[:-1].lower() in lettered:
                 name, unit, spelt = heading, None, ""
@@ -117,11 +121,16 @@ class Table:
 
     def texts(self, column: Column) -> list[str]:
         cells = list(chain.from_iterable(piece.split("\n") for piece in self.pieces(column)))
-        cleaned = {cell: unescaped(normalize("NFC", cell.strip()).replace("\xa0", " ")) for cell in set(cells)}
+        cleaned = {cell: _tidied(cell) for cell in set(cells)}
         return [cleaned[cell] for cell in cells]
 
     def sample(self, index: int) -> list[str]:
         """Some of a column's cells that are not blank, from all along it."""
+        if index not in self._samples:
+            self._samples[index] = self._sampled(index)
+        return self._samples[index]
+
+    def _sampled(self, index: int) -> list[str]:
         pieces = self.block.pieces[:: max(1, len(self.block.pieces) // 8)]
         found: list[str] = []
         for piece in pieces:
@@ -259,8 +268,9 @@ def converted(values: Array, given: Unit, wanted: Unit) -> Array:
     return scaled(values, Unit(wanted.base, factor, given.offset - wanted.offset / factor))
 
 
-def unescaped(text: str) -> str:
-    """An export puts an apostrophe before text that a spreadsheet would run."""
+def _tidied(text: str) -> str:
+    text = text.strip() if text.isascii() else normalize("NFC", text.strip()).replace("\xa0", " ")
+    # An export puts an apostrophe before text that a spreadsheet would run.
     return text[1:] if text[:1] == "'" and text.lstrip("' ")[:1] in tuple("=+-@") else text
 
 

@@ -69,21 +69,24 @@ def find_timings(table: Table) -> list[Timing]:
     dates = [column for column in columns if holds_dates(table, column)]
     if not timings and (split := _split_time(table, parts)):
         timings.append(Timing(split[0], next(iter(dates), None), calendar=split))
-    for date, time in pairwise(columns):
-        if (date in dates or date.words in ("date", "datum")) and _is_share_of_day(table, time):
-            timings.append(Timing(date, fraction=time))
+    for day, time in pairwise(columns):
+        if (day in dates or day.words in ("date", "datum")) and _is_share_of_day(table, time):
+            timings.append(Timing(day, fraction=time))
     if not dates and "day" in parts and all(cell.isdigit() for cell in table.sample(parts["day"].index)):
         clocks = (c for c in columns if c.kind is Kind.CLOCK and abs(c.index - parts["day"].index) == 1)
         timings += [Timing(c, parts["day"]) for c in clocks if all(map(_TIME_OF_DAY.match, table.sample(c.index)))]
+    used = {column for timing in timings for column in timing.columns}
+    partial = [column for column in columns if column.words in _FRACTIONS]
     for column in sorted(columns, key=lambda column: column in dates):
-        if any(column in timing.columns for timing in timings) or not (column in dates or _tells_time(column, columns)):
+        if column in used or not (column in dates or _tells_time(column, columns)):
             continue
         is_clock = column.kind is Kind.CLOCK
         undated = is_clock and column not in dates and _is_undated(table, column)
         undated = undated or (bool(dates) and _is_number_of_day(table, column))
         date = min(dates, key=lambda date: abs(date.index - column.index + 0.1)) if dates and undated else None
-        fractions = [other for other in columns if _is_fraction_of(table, other, column)]
+        fractions = [other for other in partial if _is_fraction_of(table, other, column)]
         timings.append(Timing(column, date, min(fractions, key=lambda c: abs(c.index - column.index), default=None)))
+        used.update(timings[-1].columns)
     timings.sort(key=lambda timing: timing.column.index)
     if wanted := table.hints.time_column:
         found = table.find(wanted)
@@ -153,7 +156,7 @@ def holds_dates(table: Table, column: Column) -> bool:
 
 def _is_fraction_of(table: Table, column: Column, time: Column) -> bool:
     """Whether it holds the parts of a second that `time` lacks."""
-    if column.words not in _FRACTIONS or not column.is_numeric or column == time:
+    if not column.is_numeric or column == time:
         return False
     if column.words.startswith("fractional"):
         return not any(re.search("[.,][0-9]*[1-9][0-9]*$", cell) for cell in table.sample(time.index))
@@ -208,8 +211,10 @@ def read_times(table: Table, timing: Timing, any_unit: bool = False) -> Times:
         stamps = stamps._replace(fraction=stamps.fraction + np.nan_to_num(fraction))
     if stamps.is_elapsed:
         return Times(stamps.whole + stamps.fraction, f"time from {names}")
-    first = int(np.argmax(~np.isnan(stamps.whole)))
-    return Times(stamps.since(first), f"clock time from {names}, counted from the first row", stamps.whole[first])
+    # A log that has its newest row first counts from its oldest.
+    first = int(np.nan_to_num(stamps.since(int(np.argmax(~np.isnan(stamps.whole)))), nan=np.inf).argmin())
+    origin = float(stamps.whole[first] + stamps.fraction[first])
+    return Times(stamps.since(first), f"clock time from {names}, counted from the first row", origin)
 
 
 def _is_compact(table: Table, column: Column) -> bool:
