@@ -16,7 +16,7 @@ from .record.folder import check_new_folder
 from .record.schema import JOURNAL
 
 # The cells' lives differ fiftyfold, so time grows by a share of itself each second, and by less while devices fail.
-_GROWTH, _GROWTH_AMID_FAILURES = 0.14, 0.035
+_GROWTH, _GROWTH_AMID_FAILURES = 0.2, 0.05
 _YOUNGEST = 15 * 3600
 
 

@@ -128,6 +128,10 @@ def choose_new_file(parent: QWidget, title: str, start: Path, kinds: str) -> Pat
     return unused(Path(name + kind.rpartition("*")[2].rstrip(")")))
 
 
+def from_home(path: Path) -> str:
+    return str("~" / path.relative_to(Path.home()) if path.is_relative_to(Path.home()) else path)
+
+
 def unused(path: Path) -> Path:
     """`path`, or the first like it that does not exist."""
     candidate, number = path, 1

@@ -15,7 +15,7 @@ from ..record.folder import known_runs
 from ..record.run import open_run
 from ..record.schema import ENDED_STATES, HDF5, JOURNAL
 from .background import Lane
-from .dialogs import Field, ask, choose_file, choose_folder, tell, unused
+from .dialogs import Field, ask, choose_file, choose_folder, from_home, tell, unused
 from .memory import Memory
 from .prepare.page import TOML_FILES
 from .watch.headline import STATE_TONES, clock_time, show_span, stress_now
@@ -69,7 +69,7 @@ class _RunCard(QWidget):
         self.resume = button("Resume…", lambda: home.resume_wanted.emit(path), "primary")
         self.open = button("Open", lambda: home.run_wanted.emit(path))
         title = row(self.name, self.simulated, STRETCH, gap=8)
-        texts = column(title, self.facts, ShortLabel(str(path), "help"), gap=2)
+        texts = column(title, self.facts, ShortLabel(from_home(path), "help"), gap=2)
         line = row(self.state, 6, texts, self.resume, self.open, margins=(7, 8, 7, 8))
         line.setStretch(2, 1)
         self.setLayout(column(framed(line, "line")))

@@ -73,7 +73,7 @@ def draw_curve(painter: QPainter, x: Array, y: Array, stroke: QPen, dotted: bool
 
 
 def is_sparse(x: Array) -> bool:
-    return len(x) > 1 and x[-1] - x[0] > _PIXELS_BETWEEN_DOTS * len(x)
+    return len(x) > 1 and bool((np.diff(x) > _PIXELS_BETWEEN_DOTS).mean() > 0.5)
 
 
 @dataclass

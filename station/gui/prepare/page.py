@@ -17,7 +17,7 @@ from ....config.plan import Plan
 from ....config.starters import EXAMPLES
 from ...record.schema import HDF5, JOURNAL
 from ..background import Commands, Reply
-from ..dialogs import ask, choose_file, choose_new_file, tell, tell_table, unused
+from ..dialogs import ask, choose_file, choose_new_file, from_home, tell, tell_table, unused
 from ..widgets import STRETCH, Label, Panel, ShortLabel, button, column, row, splitter, toggle
 from .checking import CheckPanel
 from .confirming import Confirmation
@@ -270,7 +270,7 @@ class SetupPage(QWidget):
     def _show_state(self) -> None:
         draft = self.outline.place[0]
         self._editor.title.setText(draft.kind.__name__.upper())
-        self._file.setText(str(draft.path))
+        self._file.setText(from_home(draft.path))
         self._state.setText("Not saved yet" if self.modified else "Saved")
         self.save_button.setEnabled(self.modified)
         self.undo.setEnabled(draft.can_undo)
