@@ -48,7 +48,7 @@ def watching(window: Window, home: Path) -> None:
     try:
         until(slowed.is_set)
         window.show_run(home / "lot-42")
-        until(lambda: window.watch.banner.failed.value.text() == "37 of 48" and window.watch.banner.likely.isVisible())
+        until(lambda: window.watch.banner.likely.isVisible() and len(window.watch.life.chart.cells) == 3, 20)
         save(window, "window")
     finally:
         taken.set()

@@ -36,7 +36,8 @@ class Draft:
         self.data: dict[str, Any] | None = None
         """None while the text is not TOML."""
         self._earlier: list[tuple[object, str]] = []
-        self._comments: dict[KeyPath, tuple[str, str]] = {}
+        self._cleared: tuple[KeyPath, str, str] | None = None
+        """The key that was last removed, with the text before and after."""
         self._take(self.text)
 
     @property
@@ -71,6 +72,10 @@ class Draft:
             return self.remove(path)
         if as_toml(value) == as_toml(self.get(path)):
             return None
+        # A field is empty for a moment while it is typed anew, and should not lose its line or its comment for that.
+        if self._cleared and (path, self.text) == (self._cleared[0], self._cleared[2]):
+            self.set_text(self._cleared[1], path)
+            return self.set(path, value)
         while path[:-1] and not isinstance(self.get(path[:-1]), list if isinstance(path[-1], int) else dict):
             path, value = path[:-1], [value] if isinstance(path[-1], int) else {path[-1]: value}
 
@@ -80,31 +85,30 @@ class Draft:
                 parent.append(item)
             else:
                 parent[key] = item
-            if not is_plain and path in self._comments and not isinstance(value, bool):
-                item.trivia.comment_ws, item.trivia.comment = self._comments.pop(path)
 
         return self._change(path[:-1], put, None if isinstance(value, dict) else path)
 
     def remove(self, path: KeyPath) -> None:
         if self.get(path) is None:
             return
-        before, removed = self.text, []
+        before, removed, old = self.text, [], self.get(path)
 
         def delete(parent: Any, is_plain: bool) -> None:
             item = parent[path[-1]]
             if isinstance(item, Table | AoT):
                 removed.append(item.as_string())
-            elif (trivia := getattr(item, "trivia", None)) and trivia.comment:
-                # A field is empty for a moment while it is typed anew, and should not lose its comment for that.
-                self._comments[path] = trivia.comment_ws, trivia.comment
             del parent[path[-1]]
 
-        self._change(path[:-1], delete, None if isinstance(self.get(path), dict) else path)
+        self._change(path[:-1], delete, None if isinstance(old, dict) else path)
         # The comment above a heading is kept by tomlkit as the end of the table before it.
         for body in removed:
             closing, rest = _CLOSING_COMMENTS.search(body), before.partition(body)[2] if body else ""
             if closing and rest and self.text.endswith(rest):
                 self._take(self.text[: -len(rest)] + closing.group() + rest)
+        if old == {} and self._cleared and (path, before) == (self._cleared[0][:-1], self._cleared[2]):
+            self._cleared = *self._cleared[:2], self.text
+        elif isinstance(path[-1], str) and not removed:
+            self._cleared = path, before, self.text
 
     def rename(self, path: KeyPath, name: str) -> None:
         """In its place, since the order of names is the user's."""
