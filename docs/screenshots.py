@@ -38,8 +38,9 @@ def watching(window: Window, home: Path) -> None:
     def prepare(session, simulated):
         def pace():
             if sum(device.state == "failed" for device in session.devices) >= 37:
-                session.speed = float("inf") if taken.is_set() else 1.0
                 slowed.set()
+            hours_a_second = 500 if session.rack.clock.now() < 1600 * 3600 else 40
+            session.speed = float("inf") if taken.is_set() else 1.0 if slowed.is_set() else hours_a_second * 3600
 
         session.duties.append(pace)
 
@@ -48,7 +49,7 @@ def watching(window: Window, home: Path) -> None:
     try:
         until(slowed.is_set)
         window.show_run(home / "lot-42")
-        until(lambda: window.watch.banner.likely.isVisible() and len(window.watch.life.chart.cells) == 3, 20)
+        until(lambda: window.watch.banner.likely.isVisible() and len(window.watch.life.chart.cells) == 3)
         save(window, "window")
     finally:
         taken.set()

@@ -7,8 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ...record.run import BLOCK_ROWS, Run, open_run
-from ...record.schema import NOT_JUDGED, OFF_CURVE, CellRecord, DeviceRecord, Event, Progress, Rows, RunInfo
+from ...record.run import BLOCK_ROWS, JournalRun, Run, open_run
+from ...record.schema import (
+    LIVE_STATES,
+    NOT_JUDGED,
+    OFF_CURVE,
+    CellRecord,
+    DeviceRecord,
+    Event,
+    Progress,
+    Rows,
+    RunInfo,
+)
 from ..charts.envelope import (
     CYCLES,
     MOST_POINTS,
@@ -29,6 +39,7 @@ from ..charts.envelope import (
 
 CLIMATE_COLUMNS = ("temperature", "setpoint", "humidity", "humidity_setpoint")
 """Each chamber has a trace for each, in this order."""
+_MOST_FRESH = 20
 _ALONG = {TIME: "time", STRESS_TIME: "stress_time", CYCLES: "cycles"}
 
 
@@ -102,7 +113,8 @@ class _Table:
         count = len(self._is_resistance) if name == "readings" else len(run.info.chambers) * len(CLIMATE_COLUMNS)
         self._points, self._is_whole = [NO_POINTS] * count, np.ones(count, bool)
         self._parts: list[Part] = []
-        self._blocks: Iterator[Rows] | None = None
+        self._fresh: dict[int, list[Points]] = {}
+        """Not yet joined to their traces, since that copies them whole."""
         self.baselines = np.full(count, np.nan)
         self.rows_read = 0
 
@@ -111,13 +123,15 @@ class _Table:
 
     def read(self, spans: Array, deadline: float) -> bool:
         """Returns whether it has caught up. `spans` says how long each trace is by now, or 0 to keep it whole."""
-        blocks, self._blocks = self._blocks or self._run.blocks(self._name, self.rows_read), None
-        for block in blocks:
-            self._add(block, spans)
-            if time.perf_counter() > deadline:
-                self._blocks = blocks
-                return False
-        return True
+        try:
+            for block in self._run.blocks(self._name, self.rows_read):
+                self._add(block, spans)
+                if time.perf_counter() > deadline:
+                    return False
+            return True
+        finally:
+            for number in list(self._fresh):
+                self._merge(number)
 
     def columns(self, block: Rows) -> Iterator[_Columns]:
         if self._name == "readings":
@@ -143,16 +157,23 @@ class _Table:
             if self._name == "readings":
                 self._find_baselines(columns)
             for number, points in columns.points(kept):
-                points = np.concatenate([self._points[number], points])
-                if len(points) > MOST_POINTS:
-                    points, self._is_whole[number] = thinned(points), False
-                self._points[number] = points
+                self._fresh.setdefault(number, []).append(points)
+                if len(self._fresh[number]) >= _MOST_FRESH:
+                    self._merge(number)
+
+    def _merge(self, number: int) -> None:
+        points = np.concatenate([self._points[number], *self._fresh.pop(number)])
+        if len(points) > MOST_POINTS:
+            points, self._is_whole[number] = thinned(points), False
+        self._points[number] = points
 
     def _find_baselines(self, columns: _Columns) -> None:
-        wanting = np.flatnonzero(np.isnan(self.baselines)[columns.series])
+        if not (lacking := np.isnan(self.baselines)).any():
+            return
+        wanting = np.flatnonzero(lacking[columns.series])
         judged = wanting[(columns.block["flags"][columns.rows[wanting]] & NOT_JUDGED) == 0]
-        series, firsts = np.unique(columns.series[judged], return_index=True)
-        self.baselines[series] = columns.values[judged[firsts]]
+        firsts = judged[np.diff(columns.series[judged], prepend=-1) != 0]
+        self.baselines[columns.series[firsts]] = columns.values[firsts]
 
     def _index(self, block: Rows) -> None:
         times = [np.ascontiguousarray(_along(block, axis)) for axis in _ALONG]
@@ -177,12 +198,13 @@ class Follower:
         self._run = open_run(path)
         self._readings, self._climate = _Table(self._run, "readings"), _Table(self._run, "climate")
         self._events: tuple[Event, ...] = ()
+        self._written: float | None = None
 
-    def poll(self, seconds: float = 1.5) -> Snapshot:
+    def poll(self, seconds: float = 1.0) -> Snapshot:
         """Reads for about so long at most. The next call carries on from there."""
         run, deadline = self._run, time.perf_counter() + seconds
         # In this order, whatever the state says has happened is among the events and the readings.
-        progress, devices = run.progress(), run.devices()
+        progress, devices = self._progress(), run.devices()
         if news := run.events(len(self._events)):
             self._events += tuple(news)
         spans = np.array([device.stress_s * (device.readings > MOST_POINTS) for device in devices])
@@ -195,6 +217,16 @@ class Follower:
 
     def close(self) -> None:
         self._run.close()
+
+    def _progress(self) -> Progress:
+        """Testing the runner's lock takes a tenth of a second. One that wrote since the last look needs no test."""
+        run, last = self._run, self._written
+        if isinstance(run, JournalRun):
+            stored = run.stored_progress()
+            self._written = stored.time_s
+            if last is not None and stored.time_s > last and stored.state in LIVE_STATES:
+                return stored
+        return run.progress()
 
 
 def look_closer(

@@ -37,7 +37,7 @@ _WHILE_OPEN = ("pause", "resume", "stop", "extend", "take-off")
 def _share_of_map(run: Snapshot) -> int:
     """Of 560. A few devices leave the room to the table."""
     rows = sum(-(-count // 8) for count in Counter(device.cell for device in run.devices).values())
-    return min(58 + 22 * len(run.info.cells) + 44 * rows, 300)
+    return min(62 + 23 * len(run.info.cells) + 46 * rows, 300)
 
 
 class WatchPage(QWidget):

@@ -217,8 +217,9 @@ class ReadingsChart(Chart):
         if any(line.moving for line in self.lines):
             return
         self.criteria = [Criterion(kind, level, tuple(names)) for (kind, level), names in cells.items()]
+        # They are only the handles. What is seen is drawn with the curves, under the cursor's note.
         while len(self.lines) < len(self.criteria):
-            line = pg.InfiniteLine(angle=0)
+            line = pg.InfiniteLine(angle=0, pen=pg.mkPen(None))
             line.setCursor(Qt.CursorShape.SizeVerCursor)
             line.sigDragged.connect(self._dragged)
             self.addItem(line, ignoreBounds=True)
@@ -227,7 +228,6 @@ class ReadingsChart(Chart):
             line.setVisible(number < len(self.criteria) and not self.message)
             line.setMovable(self.run.progress.state in ENDED_STATES)
             line.setCursor(Qt.CursorShape.SizeVerCursor if line.movable else Qt.CursorShape.ArrowCursor)
-            line.setPen(pg.mkPen(theme().bad, width=1, dash=(6, 4)))
             line.setHoverPen(pg.mkPen(theme().bad, width=3))
         for line, criterion in zip(self.lines, self.criteria, strict=False):
             line.setValue(float(self.y_axis.mapping.place(criterion.level)))
@@ -260,12 +260,11 @@ class ReadingsChart(Chart):
             # On the healthy side, clear of the failures' marks.
             area.translate(0, -3 if criterion.kind == "below" else area.height() + 7)
             painter.fillRect(area, theme().colour("panel", 0.85))
-            painter.setPen(pen("bad"))
+            painter.setPen(pen("bad", dashed=True))
             painter.drawText(area, int(Qt.AlignmentFlag.AlignCenter), text)
-            if criterion.kind == "change" and not self.choice.log_y:
-                painter.setPen(pen("bad", dashed=True))
-                y = float(frame.y(-criterion.level))
-                painter.drawLine(QPointF(0, y), QPointF(frame.width, y))
+            is_two_sided = criterion.kind == "change" and not self.choice.log_y
+            for height in (y, float(frame.y(-criterion.level)))[: 1 + is_two_sided]:
+                painter.drawLine(QPointF(0, height), QPointF(frame.width, height))
 
     def _draw_failures(self, painter: QPainter, frame: Frame, run: Snapshot, chosen: frozenset[int]) -> None:
         """Each at its first bad reading; at the edge, if that is off the chart."""

@@ -46,7 +46,8 @@ class Trial(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.text, self.back = Label(look="strip", wrap=True), button("Back to the record", self.end)
-        self.setLayout(row(self.text, self.back))
+        self.setLayout(layout := row(self.text, self.back))
+        layout.setStretch(0, 1)
         self.hide()
         self._lane = Lane(self, self._refused)
         self._levels: Levels = {}
