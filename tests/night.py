@@ -175,7 +175,7 @@ class Night:
 
     def wait_for_readings(self, names="ABC", more=2):
         before = self.devices()
-        wait_for(lambda: all(self.devices()[name].readings >= before[name].readings + more for name in names))
+        wait_for(lambda: all(d.readings >= before[n].readings + more for n, d in self.devices().items() if n in names))
 
     def _stage(self, name):
         instrument, _, channel = self.places[name][1].partition(".")

@@ -109,6 +109,7 @@ def safe(
     from ...config.bench import Bench
     from ...config.files import read_document
     from ...drivers.catalogue import catalogue
+    from ..safety.commands import folder_of, record_safe
     from ..safety.signals import ignore_interrupts
     from ..safety.switch_off import make_safe
     from ..setup import load_bench
@@ -126,7 +127,6 @@ def safe(
             model = model.model_copy(update={"instruments": known, "fixtures": {}})
     elif run and not bench:
         from ..engine.resume import StoredRun
-        from ..safety.commands import folder_of
         from ..safety.requests import Request, ask
 
         stored = StoredRun.read(folder_of(run))
@@ -137,6 +137,8 @@ def safe(
         raise InputError("Give either --bench BENCH or --run RUN.")
     ignore_interrupts()
     findings = make_safe(model, model.instruments, by_person=True) if model else []
+    if model:
+        record_safe(model, findings)
     unsafe = [finding for finding in findings if not finding.safe]
     if as_json:
         print_json({"safe": not (unsafe or refusal), "instruments": [finding._asdict() for finding in findings]})

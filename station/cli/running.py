@@ -163,7 +163,7 @@ def _obstacle_to_recovery(stored: "StoredRun") -> str | None:
         return 'its plan does not have after_reboot = "resume"'
     if Latch(setup.bench, setup.instruments).is_set():
         return "wearout safe was called"
-    if not Claim(setup.bench, setup.instruments, this_process("wearout")).are_last_used_by(stored.folder):
+    if Claim(setup.bench, setup.instruments, this_process("wearout")).last_runs() != {stored.folder.resolve()}:
         return "another run has used its instruments since"
     return None
 

@@ -102,6 +102,7 @@ class Inspector:
         cells = sorted({device.cell.name for device in devices})
         who = devices[0].name + f" and {len(devices) - 1} more" * (len(devices) > 1)
         paused = " ".join(f'Cell "{cell}" is paused until you resume.' for cell in cells)
-        message = f"{who} {what}. {paused if reason else 'Stress goes on.'}"
+        sequel = "" if self._control.ending else paused if reason else "Stress goes on."
+        message = f"{who} {what}. {sequel}".rstrip()
         self._control.event("output off", devices[0].name, message, "error" if reason else "warning")
         self._control.hold(cells if reason else [], reason or "")

@@ -54,11 +54,12 @@ class Holder:
         with contextlib.suppress(OSError):
             path.write_text(json.dumps(vars(self)), encoding="utf-8")
 
-    def guard_is_alive(self) -> bool:
+    def is_guarded(self) -> bool:
         import psutil
 
         with contextlib.suppress(psutil.Error):
-            return self.guard is not None and GUARD in psutil.Process(self.guard).cmdline()
+            guard = psutil.Process(self.guard) if self.guard else None
+            return guard is not None and GUARD in guard.cmdline() and guard.status() != psutil.STATUS_STOPPED
         return False
 
 

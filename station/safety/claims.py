@@ -58,13 +58,13 @@ class Claim:
             self._held.popitem()[1].release()
 
     def note_run(self, folder: Path) -> None:
-        """Lets `recover` tell whether another run has had these instruments, and so perhaps the sockets, since."""
+        """Lets `safe` find the run, and `recover` tell whether another has had its instruments and sockets since."""
         for stem in self._names:
             with contextlib.suppress(OSError):
                 stem.with_suffix(".run").write_bytes(os.fsencode(folder.resolve()))
 
-    def are_last_used_by(self, folder: Path) -> bool:
-        return {_run_in(stem.with_suffix(".run")) for stem in self._names} - {None} == {folder.resolve()}
+    def last_runs(self) -> set[Path]:
+        return {run for stem in self._names if (run := _run_in(stem.with_suffix(".run")))}
 
     def _acquire(self, stem: Path, patience: float) -> None:
         lock, note = FileLock(stem.with_suffix(".lock"), thread_local=False), stem.with_suffix(".holder")

@@ -1,17 +1,24 @@
 """A person's request, taken to a run's runner, or carried out here if it has none."""
 
+import contextlib
+import sqlite3
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import BaseFileLock
 
 from ...config.errors import InputError
 from ..record.folder import HOLDER, UNFINISHED, FolderHeldError, has_runner, lock_folder
-from ..record.holder import read_holder
-from ..record.run import open_run
-from ..record.schema import ENDED_STATES, HDF5, JOURNAL, TABLES, Event
+from ..record.holder import read_holder, this_process
+from ..record.run import JournalRun, open_run
+from ..record.schema import ENDED_STATES, HDF5, JOURNAL, LIVE_STATES, TABLES, Event
 from .requests import Reply, Request, ask
+
+if TYPE_CHECKING:
+    from ...config.bench import Bench
+    from .switch_off import Finding
 
 _ATTEMPTS = 5
 _WAIT_FOR_GUARD = 10.0
@@ -46,7 +53,7 @@ def _guard_takes_over(folder: Path) -> bool:
     deadline = time.monotonic() + _WAIT_FOR_GUARD
     while not has_runner(folder):
         holder = read_holder(folder / HOLDER)
-        if not (holder and holder.guard_is_alive()) or time.monotonic() > deadline:
+        if not (holder and holder.is_guarded()) or time.monotonic() > deadline:
             return has_runner(folder)
         time.sleep(0.05)
     return True
@@ -89,6 +96,36 @@ def amend(folder: Path, request: Request) -> Reply:
         message += " NOT SAFE: nobody is running the run, so its output may be on until you resume or stop."
         return Reply("failed", message)
     return Reply("done", message)
+
+
+def record_safe(bench: "Bench", findings: list["Finding"]) -> None:
+    """Tells the runs on this bench that have neither runner nor guard left to hear of it. It raises nothing."""
+    from .claims import Claim
+
+    safe = [finding.instrument for finding in findings if finding.safe]
+    for folder in Claim(bench, safe, this_process("wearout safe")).last_runs():
+        with contextlib.suppress(InputError, OSError, sqlite3.Error):
+            with JournalRun(folder) as run:
+                is_open = run.stored_progress().state in LIVE_STATES
+            if is_open and not _guard_takes_over(folder):
+                lock = lock_folder(folder)
+                try:
+                    _note_safe(folder, {bench.instruments[name].location.endpoint for name in safe})
+                finally:
+                    lock.release()
+
+
+def _note_safe(folder: Path, endpoints: set[str]) -> None:
+    from ..engine.clock import to_tick
+    from ..engine.resume import StoredRun
+    from .steering import SAFE, SWITCHES_OFF
+
+    run = StoredRun.read(folder)
+    setup = run.setup()
+    is_whole = {setup.bench.instruments[name].location.endpoint for name in setup.instruments} <= endpoints
+    if is_whole and run.progress.state in LIVE_STATES:
+        progress = replace(run.progress, state="interrupted", reason=SAFE, memory=run.memory | {"left_safe": True})
+        run.amend([Event(to_tick(run.now()), "safe", "", SWITCHES_OFF)], progress)
 
 
 def repair_file(folder: Path) -> bool:

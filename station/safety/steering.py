@@ -12,7 +12,7 @@ from ..engine.session import Session
 from ..record.holder import this_process
 from .requests import Inbox, Reply, Request
 
-SAFE = "wearout safe was called"
+SAFE, SWITCHES_OFF = "wearout safe was called", "The operator switches everything off."
 _EVENTS = {"pause": "paused", "resume": "resumed", "stop": "stopping", "extend": "extended", "take-off": "taken off"}
 _REMEMBERED = 20
 _WAIT_FOR_SILENT, _WAIT_FOR_OFF = 5.0, 60.0
@@ -83,7 +83,7 @@ class Steering:
                 return "The operator stops the run.", []
             case "safe":
                 control.end("interrupted", SAFE)
-                return "The operator switches everything off.", []
+                return SWITCHES_OFF, []
             case "extend":
                 return self._extend(request.seconds), []
             case "take-off":

@@ -13,7 +13,7 @@ from ..engine.clock import uptime
 from ..engine.session import Session
 from ..record.schema import JOURNAL
 from .claims import Latch
-from .steering import SAFE
+from .steering import SAFE, SWITCHES_OFF
 
 _DISK_EVERY = 0.5
 _RESERVE, _RESERVE_BYTES = ".reserve", 1_000_000
@@ -24,7 +24,7 @@ _LEAST_GAP, _LEAST_STEP = 5.0, 2.0
 
 def obey(latch: Latch, session: Session) -> None:
     if session.control.ending is None and latch.is_set():
-        session.control.event("safe", "", "The operator switches everything off.")
+        session.control.event("safe", "", SWITCHES_OFF)
         session.control.end("interrupted", SAFE)
         latch.acknowledge()
 

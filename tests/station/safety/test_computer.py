@@ -72,7 +72,7 @@ def test_a_stop_that_cannot_be_recorded_switches_off_says_so_and_is_not_undone_b
     said = night.wearout("stop", night.run, status=3, prelude=JOURNAL_IS_FULL).stderr
     assert "not fully recorded: the journal cannot be written" in said
     assert (night.on(), night.setpoint(), night.progress().state) == ("", 25, "interrupted")
-    assert [result["resumed"] for result in night.json("recover")] == [False]
+    assert [result["reason"] for result in night.json("recover")] == ["wearout safe was called"]
 
 
 def test_the_live_file_has_events_and_lives_and_comes_back_whatever_is_done_to_it(night):

@@ -141,9 +141,13 @@ def test_recover_resumes_what_a_restart_cut_off_but_not_what_a_person_did(night,
     wait_for(lambda: night.events("interrupted")[1:])
     assert night.json("recover") == []
     night.resume()
+    night.wait_for_readings()
     night.kill_everything()
     night.wearout("safe", "--bench", night.bench)
-    assert [result["reason"] for result in night.json("recover")] == ["wearout safe was called"]
+    assert (night.progress().reason, len(night.events("safe"))) == ("wearout safe was called", 1)
+    assert night.json("recover") == []
+    night.wearout("stop", night.run)
+    assert "Stress goes on" not in night.events("output off")[-1].message
 
 
 def test_recover_leaves_a_run_whose_plan_does_not_ask_for_it(night):
