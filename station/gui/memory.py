@@ -69,5 +69,5 @@ class Memory:
 
     def note_layout(self, page: QWidget) -> None:
         for splitter in page.findChildren(QSplitter):
-            if all(splitter.sizes()):
+            if splitter.property("moved") and all(splitter.sizes()):
                 self.set_bytes(f"layout/{splitter.objectName()}", splitter.saveState())

@@ -147,12 +147,13 @@ def framed(layout: QLayout, look: str = "") -> QFrame:
 
 
 def splitter(name: str, vertical: bool, parts: dict[QWidget, int]) -> QSplitter:
-    """`parts` gives each widget's share. The sizes are remembered under `name`."""
+    """`parts` gives each widget's share. Sizes that the user sets are remembered under `name`."""
     result = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
     result.setObjectName(name)
     result.setHandleWidth(8)
     result.setChildrenCollapsible(False)
     result.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+    result.splitterMoved.connect(lambda: result.setProperty("moved", True))
     for widget in parts:
         result.addWidget(widget)
     result.setSizes([share * 100 for share in parts.values()])

@@ -26,7 +26,7 @@ def show(value: float, unit: str, digits: int = 4) -> str:
     if unit in ("", "cycles"):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.{digits}g}"
     if unit == "fraction":
-        return f"{100 * value:.{digits}g} %"
+        return f"{show(100 * value, '', digits)} %"
     number, _, symbol = format_quantity(value, unit, digits).partition(" ")
     if number.isdigit() and len(number) > 3:
         number = f"{int(number):,}"
@@ -69,7 +69,7 @@ class Scale:
     def _by_decade(self, first: float, last: float, most: int) -> Ticks:
         powers = range(math.floor(math.log10(first)), math.ceil(math.log10(last)) + 1)
         decades = _TIME_DECADES if self.unit == "s" else [10.0**power for power in powers]
-        room = most / math.log10(last / first)
+        room = most / (math.log10(last) - math.log10(first))
         named = (1, 2, 5) if room >= 3 else (1, 3) if room >= 2 else (1,)
         every = math.ceil(0.999 / min(room, 1))
         ticks = []

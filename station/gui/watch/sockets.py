@@ -57,7 +57,8 @@ class SocketMap(QWidget):
                     x, y = _MARGIN + place % columns * pitch, top + line + place // columns * pitch
                     self.tiles[device] = QRect(x, y, pitch - _GAP, pitch - _GAP)
                 top += line + -(-len(members) // columns) * pitch + 4
-            if top <= self.room or max(map(len, self._members.values()), default=0) <= columns:
+            # Once each cell has one row, still smaller tiles would gain little.
+            if top <= self.room or (columns >= 16 and max(map(len, self._members.values()), default=0) <= columns):
                 break
         self.setMinimumHeight(top)
         self.update()

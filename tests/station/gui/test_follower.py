@@ -113,6 +113,10 @@ def test_every_tick_is_a_round_number_with_its_unit(scale, low, high, labels):
     assert [label for _, label in scale.ticks(*scale.place([low, high]), 5) if label] == labels
 
 
+def test_an_axis_zoomed_out_as_far_as_it_goes_still_has_ticks():
+    assert 1 < sum(bool(label) for _, label in Scale("A", True).ticks(-1e9, 1e9, 8)) <= 9
+
+
 def test_probability_paper_has_the_textbook_heights():
     assert Paper(distribution="weibull").place([0.1, 1 - 1 / np.e]) == pytest.approx([-2.2504, 0], abs=1e-4)
     assert Paper(distribution="lognormal").place([0.5, 0.975]) == pytest.approx([0, 1.96], abs=1e-4)

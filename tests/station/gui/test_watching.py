@@ -301,7 +301,8 @@ def test_keys_work_and_the_layout_and_the_theme_are_remembered(open_window, zvei
     QTest.keySequence(window, "Ctrl+L")
     assert theme() is DARK
     assert window.memory.get("theme", "") == "dark"
-    page.findChild(QSplitter, "devices").setSizes([100, 400])
+    splitter = page.findChild(QSplitter, "devices")
+    splitter.moveSplitter(splitter.height() // 5, 1)
     window.close()
     upper, lower = open_window(zvei_run).watch.findChild(QSplitter, "devices").sizes()
     assert upper / lower == pytest.approx(0.25, abs=0.05)
