@@ -178,7 +178,7 @@ class WatchPage(QWidget):
 
     def _show_banner(self) -> None:
         headline = headline_of(self.run, self._pulse.silence(self.run.info, self.run.progress))
-        self.banner.show_run(self.run, headline, self.life.fits and self.life.fits.ending, self.problem)
+        self.banner.show_run(self.run, headline, self.life.fits.ending if self.life.fits else None, self.problem)
         self.life.show_time_left(headline.left_s)
 
     def _show_devices(self) -> None:

@@ -2,6 +2,7 @@ import csv
 import gc
 import hashlib
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -327,8 +328,10 @@ def test_refreshing_leaves_nothing_behind(open_window, tmp_path):
                 run.scan()
                 page.poll()
                 until(lambda: page.run.devices[0].readings == run.scans and not window.busy)
+            children = len(window.findChildren(object))
             gc.collect()
-            ours = sum(str(type(o).__module__).startswith(("wearout", "PySide6")) for o in gc.get_objects())
-            counts.append((ours, len(window.findChildren(object)), len(page.traces.chart.items())))
-    assert counts[1][0] - counts[0][0] < 12
+            kinds = map(type, gc.get_objects())
+            ours = Counter(kind for kind in kinds if str(kind.__module__).startswith(("wearout", "PySide6")))
+            counts.append((ours, children, len(page.traces.chart.items())))
+    assert not {kind: more for kind, more in (counts[1][0] - counts[0][0]).items() if more > 6}
     assert counts[1][1:] == counts[0][1:]
