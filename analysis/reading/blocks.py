@@ -162,7 +162,9 @@ class _Finder:
         if not self.held or self.held[-1][0] != number - 1:
             return False
         above = _filled(self.held[-1][1])
-        return len(above) == 1 and bool(re.match(_SUMMARY, above[0].strip()))
+        return len(above) == 1 and bool(
+            re.match(rf"{_SUMMARY}|(?i:t ?(?:50|63)|beta|eta|shape|scale)\W*$", above[0].strip())
+        )
 
     def _is_bad_row(self, filled: Row, kinds: list[Kind]) -> bool:
         """A row whose only number is mistyped still belongs to its table, so that the cell is reported."""

@@ -18,6 +18,8 @@ _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.I)
 _TOKEN = re.compile(
     r'"[^"]*"|(?:[0-9]+[-/.][0-9]+[-/.][0-9]+ +)?[0-9]+:[0-9:.,]+(?: [AP]M\b)?(?= |$)|[^ ]+(?: [(\[][^()\[\]]*[)\]])?'
 )
+# Stress levels as headings, as in `V1 = 4 V  V2 = 5 V`.
+_LEVEL = re.compile(r"(?<!\S)(?:\w{1,9} ?= ?)?[0-9.,]{1,9} (?:V|°C|mA|K)(?!\S)")
 _LONGEST_CELL_IN_LINES = 30
 
 
@@ -132,6 +134,8 @@ def _quoted(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _spaced_cells(line: str) -> Row:
+    if line.rstrip()[-1:] in ("V", "C", "A", "K") and not _LEVEL.sub("", line).strip():
+        return _LEVEL.findall(line)
     if not re.search(r'[:"(\[]', line):
         return [cell for cell in line.replace("\t", " ").split(" ") if cell]
     return [token.strip('"') for token in _TOKEN.findall(line.replace("\t", " "))]

@@ -110,7 +110,9 @@ def find_roles(table: Table, asked: Sequence[str]) -> Roles:
     if len(apart) == len(table.columns) == 2:
         return Roles(times=apart, survivor_times=apart[1])
     tallies = [c for c in named(_FAILURES) + named(_SURVIVORS) if c.is_numeric]
-    if any(code(cell) not in ("0", "1", "") for column in tallies for cell in table.texts(column)) or len(tallies) > 1:
+    # Ones and zeros are a status, except as the `failures` of an interval.
+    are_many = any(code(cell) not in ("0", "1", "") for column in tallies for cell in set(table.texts(column)))
+    if are_many or len(tallies) > 1 or (roles.lower and any(c.words != "failed" for c in named(_FAILURES))):
         roles.count, roles.survivors = take("the failures", named(_FAILURES)), take("the survivors", named(_SURVIVORS))
         if roles.count is None:
             raise InputError(f"{table.place}: {quoted(tallies)} counts survivors, but no column counts failures.")

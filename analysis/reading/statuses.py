@@ -52,6 +52,7 @@ def is_status(table: Table, column: Column) -> bool:
     if (
         column.kind is Kind.WORD
         and all(map(_plain_meaning, cells))
+        and not (len(cells) > 1 and cells <= set("scp") and not _HEADING.search(column.words))
         and not re.search("lot|group|cell|batch|wafer", column.words)
     ):
         return True

@@ -26,6 +26,8 @@ from .terminal import AsJson, RunPath, print_json, print_warnings
 if TYPE_CHECKING:
     from ...analysis.reading.hints import Hints
 
+_VERDICTS = {True: "PASS", False: "FAIL", None: "NO VERDICT"}
+
 
 def export(
     run: RunPath,
@@ -87,6 +89,8 @@ def report(
         print_json(result)
     else:
         print(f"{'Simulated: ' * result['simulated']}{result['answer']}.")
+        for verdict in result["verdicts"]:
+            print(f"{_VERDICTS[verdict['met']]}: {verdict['text']}")
         print_warnings(result["warnings"])
         print(f"Wrote {out}")
 

@@ -78,6 +78,7 @@ def test_a_single_column(table, text):
         "TTF at 4V (h),TTF at 5500 mV (h)\n1850,4.6\n1890,",
         "Hours,V\n1850,4\n1890,4\n4.6,5.5",
         "Condition,Hours to failure\nbias 4V,1850\nbias 4V,1890\nbias 5.5V,4.6",
+        "Time to fail (h)\nV1 = 4 V V3 = 5,5 V\n1850 4,6\n1890",
         "Bias,Life\n4 V,1850 h\n4 V,1890 h\n5.5 V,276 min",
         "time,unit,Voltage [kV]\n1850,h,0.004\n1890,h,0.004\n276,min,0.0055",
     ],
@@ -164,9 +165,11 @@ def test_what_may_be_meant_otherwise_is_warned_of(table, text, says):
     assert says in warning
 
 
-def test_numbered_units_are_no_counts(table):
+def test_what_only_looks_like_a_count_a_status_or_a_result(table):
     assert table("N,life\n" + "".join(f"{n},{10 + n}\n" for n in (4, 2, 6, 1, 5, 3))).lives.units == 6
     assert table("from,to,n\n1,2,1\n2,3,2\n3,4,3").lives.units == 6
+    assert units(table("from,to,failures\n1,2,1\n2,3,0\n3,4,1")) == [(1, 2), (3, 4)]
+    assert table("life,Package\n1,P\n2,C\n\nt63\n1.7").lives.failures == 2
     assert table("DUT,life\nB9,1\nB10,2").names == ["B9", "B10"]
 
 
