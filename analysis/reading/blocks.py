@@ -265,8 +265,9 @@ def _headed(above: list[tuple[int, Row]], first: Row) -> Block:
         is_remark = len(named) < min(2, needed) or not {Kind.WORD, *VALUES} & set(map(kind_of_cell, named))
         higher = [_filled(cells) for _, cells in near[max(position - 2, 0) : position]]
         if not _is_known(named) and any(_is_known(c) and len(c) >= needed and _are_words(c) for c in higher):
-            # A title above a header of stress levels may speak of time too, but is not as wide.
-            is_remark |= needed > 1 or _is_spoilt_row(named)
+            # A title above a header of stress levels may speak of time too.
+            are_levels = len(named) >= needed > 1 and all(re.search(r"[0-9] ?(?:V|°C|K|mA)$", c) for c in named)
+            is_remark |= not are_levels and (needed > 1 or _is_spoilt_row(named))
         is_setting = len(named) != needed and Kind.NUMBER in map(kind_of_cell, named) and not _is_known(named[:1])
         if not is_remark and not is_setting:
             width = min(max(len(row), len(units)), MOST_COLUMNS)

@@ -193,6 +193,7 @@ def mission_chapter(verdict: "Verdict") -> Chapter:
 
     caption = "Where the mission does its damage, and each test against the one that it calls for."
     sentences = [mechanism.sentence for mechanism in verdict.mechanisms]
+    sentences.append("The laws here are those of the mission file, so a life may differ from that of the fit above.")
     return Chapter(
         "Mission profile", [verdict.sentence, *sentences, *verdict.notes, Picture(mission_figure(verdict), caption)]
     )
