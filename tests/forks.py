@@ -60,6 +60,35 @@ class Fork(psutil.Process):
         return int(self._news.recv(16, socket.MSG_WAITALL))
 
 
+class SpareGuard(psutil.Process):
+    """A runner's first guard, forked before the runner has threads or locks. It notes its process id in `register`."""
+
+    def __init__(self, register):
+        from wearout.station.safety import guard, heartbeat
+
+        reading, writing = os.pipe()
+        if not (child := os.fork()):
+            os.setsid()
+            nothing = os.open(os.devnull, os.O_WRONLY)
+            for number, descriptor in enumerate((reading, nothing, nothing)):
+                os.dup2(descriptor, number)
+            os.close(writing)
+            try:
+                guard.main()
+            finally:
+                os._exit(0)
+        super().__init__(child)
+        os.close(reading)
+        self.stdin = open(writing, "wb")  # noqa: SIM115
+        with open(register, "a", encoding="utf-8") as file:
+            print(child, file=file)
+        spares, start = [self], heartbeat.start_apart
+        heartbeat.start_apart = lambda *words, **options: spares.pop() if spares else start(*words, **options)
+
+    def poll(self):
+        return None if self.status() != psutil.STATUS_ZOMBIE else 0
+
+
 def _serve():
     """Returns only in a process that is to be the command. Its parent waits for it, and passes its exit status on."""
     with socket.socket(fileno=os.dup(0)) as orders:
@@ -100,5 +129,5 @@ if __name__ == "__main__":
     os.environ.clear()
     os.environ.update(environment)
     sys.stdout, sys.stderr = (open(n, "w", encoding="utf-8", buffering=1, closefd=False) for n in (1, 2))  # noqa: SIM115
-    exec(prelude, {})
+    exec(prelude, {"SpareGuard": SpareGuard})
     sys.modules["wearout.station.cli"].main(arguments)

@@ -97,7 +97,10 @@ class Night:
         """Without `forks`, each command starts as a user's would, which takes longer."""
         self.folder, self.run, self._stack, self._forks = folder, folder / "run", stack, forks
         self._clock, self._skipped = RealClock(), folder / "skipped"
+        self._spares = folder / "spare-guards"
         self._skipped.touch()
+        self._spares.touch()
+        self.forks_guards = forks
         self.plan_text, self.bench_text = PLAN, BENCH
         self.processes, self.places = [], PLACES
         stack.callback(lambda: [process.stdout.close() for process in self.processes if process.stdout])
@@ -114,7 +117,8 @@ class Night:
         """`prelude` is Python that runs in the process first, to stand in for what the computer does to it."""
         words = [str(argument) for argument in arguments]
         if self._forks:
-            process = Fork(words, CLOCKS_SKIP.format(file=str(self._skipped)) + prelude, **options)
+            spare = f"SpareGuard({str(self._spares)!r})" * (self.forks_guards and words[0] in ("run", "resume"))
+            process = Fork(words, spare + CLOCKS_SKIP.format(file=str(self._skipped)) + prelude, **options)
         else:
             piped = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
             process = psutil.Popen([*COMMAND, *words], start_new_session=True, **piped, **options)
@@ -227,10 +231,12 @@ class Night:
             wait_for(lambda: all(map(self.is_gone, family)))  # noqa: B023
 
     def _orphans(self):
-        """Guards, detached runners and report writers all name their run's folder."""
+        """Guards, detached runners and report writers all name their run's folder, except the guards that were forked."""
+        spares = self._spares.read_text("utf-8").split()
         for process in psutil.process_iter(["cmdline"]):
             words = " ".join(process.info["cmdline"] or ())
-            if " -m wearout.station." in words and f"{self.folder.resolve()}{os.sep}" in words:
+            is_spare = str(process.pid) in spares and words.endswith("forks.py")
+            if is_spare or (" -m wearout.station." in words and f"{self.folder.resolve()}{os.sep}" in words):
                 yield process
 
     def make_impatient(self):

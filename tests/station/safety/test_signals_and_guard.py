@@ -23,6 +23,11 @@ SocketTransport.read = hanging
 """
 
 
+@pytest.fixture(autouse=True)
+def guards_start_as_a_users_would(night):
+    night.forks_guards = False
+
+
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal_however_often_switches_off_and_leaves_whole_files(night, name):
     runner, guard = night.serve().start(), night.guard()
