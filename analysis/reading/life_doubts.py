@@ -91,4 +91,8 @@ def doubts(table: Table, roles: Roles, upper: Array) -> list[str]:
             cells = table.texts(column)
             if all(map(str.isdigit, cells)) and len(cells) / 2 < cells.count("1") and max(map(int, cells)) > 3:
                 found.append(f'Each row is taken as one unit. If {quoted([column])} counts units, rename it "count".')
+        if column.index not in roles.used and re.match(r"exclu|ignore|omit|invalid|outlier", column.words):
+            found.append(f'{quoted([column])} is not heeded. To leave a row out, give it the status "excluded".')
+    if roles.count and roles.count.words in ("n", "number") and len(set(table.texts(roles.count))) == len(table) > 3:
+        found.append(f'{quoted([roles.count])} is taken to count units. If it numbers them, rename it "serial".')
     return found

@@ -45,7 +45,8 @@ def demo(
         return print_json(result | {"simulated": True, "run": str(folder)})
     print()
     print_table(("", "Found", "90 % bounds", "Simulator's truth"), rows)
-    print(f"\nThis was a simulation. Its files are in {folder.resolve()}")
+    print("\nBounds at 90 % miss the truth one time in ten.")
+    print(f"This was a simulation. Its files are in {folder.resolve()}")
     print("To go on from here, see: wearout status, wearout fit and wearout init.")
     return None
 

@@ -158,6 +158,8 @@ def test_bad_tables_are_refused_with_the_place(table, text, says):
         ("life,mode\n100,short\n1000,", "taken as failures too"),
         ("readout (h),failed,removed\n168,1,0\n500,2,70", "give from and to"),
         ("life,status,How many\n1,F,1\n2,F,1\n3,F,1\n4,S,25", "counts units"),
+        ("Number,life\n107,10\n113,20\n121,30\n140,45", "taken to count units"),
+        ("life,Exclude\n10,\n20,x\n30,", "not heeded"),
     ],
 )
 def test_what_may_be_meant_otherwise_is_warned_of(table, text, says):
