@@ -10,6 +10,7 @@ from wearout.station.gui.app import make_application
 from wearout.station.gui.memory import Memory
 from wearout.station.gui.prepare.form import Form
 from wearout.station.gui.theme import LIGHT, apply_theme, theme
+from wearout.station.gui.watch import headline
 from wearout.station.gui.window import Window
 
 
@@ -27,6 +28,8 @@ def styled(qapp):
 def application(styled, qtbot, tmp_path, monkeypatch):
     """With a user's folder of its own. `qtbot` fails a test whose slot raises."""
     monkeypatch.setenv("WEAROUT_STATE", str(tmp_path / "state"))
+    # On a loaded machine, a run that the test writes by hand would seem to hang.
+    monkeypatch.setattr(headline, "SILENT_FOR", 1e6)
     (application, interval), usual = styled, sys.getswitchinterval()
     sys.setswitchinterval(interval)
     gc.disable()

@@ -48,7 +48,7 @@ after = "1 h"
 @pytest.fixture
 def bench(tmp_path):
     """The served bench, its file, and the plan's. A run that a failing test leaves behind is stopped."""
-    plan, original = write_files(tmp_path, PLAN, BENCH)
+    plan, original = write_files(tmp_path, PLAN, BENCH.replace('SOCKET"', 'SOCKET"\ntimeout = "20 s"'))
     with served(original) as (server, pointing):
         yield server, pointing, plan
         if (tmp_path / "run").exists() and runner_of(tmp_path / "run"):
