@@ -31,6 +31,8 @@ def pace(session: Session) -> None:
         is_amid_failures = any(device.active and device.cell.name in failing for device in session.devices)
         growth = _GROWTH_AMID_FAILURES if is_amid_failures else _GROWTH
         session.speed = growth * max(session.rack.clock.now(), _YOUNGEST) if watching.is_alive() else math.inf
+        if not watching.is_alive() and session.state() == "paused":
+            session.interruption = "its window was closed while it was paused"
 
     adjust()
     session.duties.append(adjust)

@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....analysis.empirical import paper_height
 from ....config.units import format_quantity
 from .envelope import Array
 
@@ -90,9 +91,7 @@ class Paper(Scale):
 
     def place(self, values: ArrayLike) -> Array:
         fractions = np.clip(np.asarray(values, float), 1e-12, 1 - 1e-12)
-        if self.distribution == "lognormal":
-            return np.asarray(np.vectorize(NormalDist().inv_cdf, otypes=[float])(fractions))
-        return np.asarray(np.log(-np.log1p(-fractions)))
+        return paper_height(self.distribution, fractions).reshape(fractions.shape)
 
     def value_at(self, position: float) -> float:
         if self.distribution == "lognormal":

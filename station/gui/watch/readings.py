@@ -92,7 +92,7 @@ class ReadingsChart(Chart):
         if any(map(len, self.points.values())):
             self.set_message("")
         else:
-            waiting = "No readings were taken." if run.progress.state in ENDED_STATES else "No readings yet."
+            waiting = "No readings under stress." if run.progress.state in ENDED_STATES else "No readings yet."
             self.set_message("Reading the record…" if run.loaded < 1 else waiting)
         self._place_criteria()
         self.follow()

@@ -124,8 +124,8 @@ class SocketMap(QWidget):
         metrics, middle = self.fontMetrics(), Qt.AlignmentFlag.AlignVCenter
         cells = self._run.info.cells if self._run else []
         for number, (cell, place) in enumerate(zip(cells, self._headings, strict=True)):
-            members = self._members[cell.name]
-            tally = f"{sum(self._conditions[device] == 'failed' for device in members)} of {len(members)} failed"
+            counts = Counter(self._conditions[device] for device in self._members[cell.name])
+            tally = f"{counts['failed']} of {counts.total() - counts['excluded']} failed"
             painter.setPen(pen(theme().of_series(number), 3))
             painter.drawLine(place.left(), place.center().y() + 1, place.left() + 12, place.center().y() + 1)
             room = place.adjusted(18, 0, -metrics.horizontalAdvance(tally) - 8, 0)
