@@ -231,7 +231,7 @@ class Night:
             wait_for(lambda: all(map(self.is_gone, family)))  # noqa: B023
 
     def _orphans(self):
-        """Guards, detached runners and report writers all name their run's folder, except the guards that were forked."""
+        """Guards, detached runners and report writers name their run's folder. Forked guards are in a register."""
         spares = self._spares.read_text("utf-8").split()
         for process in psutil.process_iter(["cmdline"]):
             words = " ".join(process.info["cmdline"] or ())
