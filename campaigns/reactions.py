@@ -1,6 +1,6 @@
 """Measures how fast a served bench is safe, or read again, after each thing that can go wrong.
 
-python campaigns/reactions.py [--repeats 3] [--readings 10000000]
+python campaigns/reactions.py [--repeats 3]
 
 Times are seen from the simulated instruments' side, and are the slowest of the repeats.
 """
@@ -10,19 +10,15 @@ import contextlib
 import json
 import os
 import signal
-import sqlite3
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from night import Night
-from support import wait_for, wearout
-from wearout.station.record.schema import READING
+from support import wait_for
 
 
 def seconds_until(condition):
@@ -76,34 +72,6 @@ def link_dropped(night):
     return until_read(night) - 3.3
 
 
-def grow(night, readings):
-    """Makes the journal as long as that of a run of `readings`, in commits of the size that a fast bench gives."""
-    night.start()
-    night.kill_everything()
-    rows = np.zeros(500, READING).tobytes()
-    with contextlib.closing(sqlite3.connect(night.run / "journal.sqlite")) as database, database:
-        first = database.execute("SELECT max(end) FROM readings").fetchone()[0] + 500
-        database.executemany("INSERT INTO readings VALUES (?, ?)", ((e, rows) for e in range(first, readings, 500)))
-
-
-def after_a_long_run(night, readings, repeats):
-    grow(night, readings)
-    status, resume = [], []
-    for _ in range(repeats):
-        status.append(seconds_until(lambda: wearout("status", night.run)))
-        runner = night.spawn("resume", night.run)
-        resume.append(until_read(night))
-        wait_for(lambda: (night.run / "run.h5").stat().st_size > readings * READING.itemsize)
-        memory = [round(process.memory_info().rss / 1e6) for process in (runner, night.guard())]
-        night.kill_everything()
-        (night.run / "run.h5").write_bytes(b"")
-    return {
-        f"status, after {readings:,} readings": round(max(status), 2),
-        f"resume to the first reading, after {readings:,} readings": round(max(resume), 2),
-        "memory of the runner and of its guard, MB": memory,
-    }
-
-
 @contextlib.contextmanager
 def new_night():
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
@@ -121,18 +89,16 @@ CASES = {
 }
 
 
-def campaign(repeats, readings):
+def campaign(repeats):
     results = {"load at the start": round(os.getloadavg()[0], 1)}
     for name, case in CASES.items():
         for _ in range(repeats):
             with new_night() as night:
                 results[name] = max(results.get(name, 0), round(case(night), 2))
-    with new_night() as night:
-        return results | after_a_long_run(night, readings, repeats)
+    return results
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--readings", type=int, default=10_000_000)
     print(json.dumps(campaign(**vars(parser.parse_args())), indent=1))

@@ -1,5 +1,6 @@
 """The one way in for users' files: logs, tables of lives, and any other table."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,6 +24,7 @@ __all__ = [
     "read_table",
     "read_traces",
 ]
+_KEYS = {"with --time-column and --time-unit": '"time (h)"', "--time-unit": "time_unit", "--unit": "unit"}
 
 
 def read_life_table(path: Path, hints: Hints = NO_HINTS, stresses: Sequence[str] = ()) -> LifeTable:
@@ -35,7 +37,10 @@ def read_traces(path: Path, unit: str | None = None, time_unit: str | None = Non
     try:
         traces = read_log(path, Hints(unit=unit, time_unit=time_unit), () if unit else ("A", "ohm")).traces
     except InputError as error:
-        raise InputError(str(error).replace("--time-unit", "time_unit").replace("--unit", "unit")) from None
+        message = re.sub(r", or [^,]* with --(?:time-column|every)", "", str(error))
+        for option, key in _KEYS.items():
+            message = message.replace(option, key)
+        raise InputError(message) from None
     if bare := [trace.name for trace in traces if not trace.unit]:
         raise InputError(f'{path}: the unit of column "{bare[0]}" is not known. Give it with unit.')
     return traces
