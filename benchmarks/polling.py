@@ -4,9 +4,11 @@ python benchmarks/polling.py [one_smu] [sixteen_smus] [off_command] [lateness]
 """
 
 import contextlib
+import gc
 import os
 import re
 import statistics
+import sys
 import time
 import tomllib
 
@@ -145,9 +147,11 @@ class TimingServer(Server):
 def off_command(scratch):
     plan, bench = write_setup(scratch, smus=16, devices=512, every="0 s", after="25 s", latency="20 ms", t63="20 s")
     document, start = load_bench(bench, opens_addresses=False), time.monotonic()
-    with contextlib.closing(
-        TimingServer(simulate_bench(document.require(), bench, lambda: time.monotonic() - start))
-    ) as server:
+    simulated = simulate_bench(document.require(), bench, lambda: time.monotonic() - start)
+    # This process is the instruments, and its own pauses are not the runner's.
+    gc.freeze()
+    sys.setswitchinterval(0.0002)
+    with contextlib.closing(TimingServer(simulated)) as server:
         bench.write_text(served_bench_text(document.text, bench, server.addresses), encoding="utf-8")
         stress_times(plan, bench, scratch / "run")
     median, most = 1e3 * np.percentile(server.delays, [50, 99])

@@ -1,7 +1,6 @@
 """Runs a session to its end in the terminal, showing events as they come and how far it is."""
 
 import contextlib
-import gc
 import os
 import sys
 import threading
@@ -66,8 +65,6 @@ def follow(
 ) -> Outcome:
     """With `stderr`, standard output is left free for JSON."""
     terminals = [number for number in (1, 2) if os.isatty(number)]
-    # A full collection of all that is loaded by now would hold every reading up for tens of milliseconds.
-    gc.freeze()
     display = _Display(session, stderr)
     try:
         return run_attended(session, interruptions or Interruptions(), by_person)

@@ -78,7 +78,7 @@ class Stream:
             self._stopping.wait(wait)
             wait = min(1.5 * wait, 30.0)
 
-    def _stream(self, run: Run) -> None:
+    def _stream(self, run: JournalRun) -> None:
         """Returns when told to stop, or when the file on disk is no longer the one that is being written."""
         path = self._folder / HDF5
         self._create(run)
@@ -86,14 +86,20 @@ class Stream:
         with h5py.File(path, "r+", libver=("v110", "v110")) as file:
             datasets = {table: file[table] for table in TABLES}
             events, lives, lives_at = file["events"], file["lives"], time.monotonic()
+            positions = {name: position for position, name in enumerate(file["device_names"].asstr()[()])}
             file.swmr_mode = True
             written = _fingerprint(path)
             while _fingerprint(path) == written:
                 if news := run.events(len(events)):
                     _append(events, _as_rows(list(news), _EVENT))
-                if news or time.monotonic() - lives_at > _LIVES_EVERY:
+                # Reading every device for each failure would hold up the threads that have to cut the next one off.
+                concerned = {positions.get(event.subject) for event in news}
+                if None in concerned or time.monotonic() - lives_at > _LIVES_EVERY:
                     lives[:], lives_at = _as_rows(list(run.devices()), lives.dtype), time.monotonic()
-                    lives.flush()
+                for position in concerned:
+                    if position is not None:
+                        lives[position : position + 1] = _as_rows([run.device_at(position)], lives.dtype)
+                lives.flush()
                 for table, dataset in datasets.items():
                     for block in run.blocks(table, len(dataset)):
                         _append(dataset, block)

@@ -135,6 +135,11 @@ class JournalRun(Run):
         rows = self._query("SELECT json FROM devices ORDER BY position")
         return [restore(DeviceRecord, json.loads(text)) for (text,) in rows]
 
+    def device_at(self, position: int) -> DeviceRecord:
+        return restore(
+            DeviceRecord, json.loads(self._query("SELECT json FROM devices WHERE position = ?", position)[0][0])
+        )
+
     def events(self, start: int = 0) -> list[Event]:
         return [Event(*row[1:]) for row in self._query("SELECT * FROM events WHERE id > ? ORDER BY id", start)]
 

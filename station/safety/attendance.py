@@ -1,9 +1,11 @@
 """Runs a session as one that is left alone: guarded, awake, sending alerts, and leaving a report behind."""
 
 import contextlib
+import gc
 import os
 import signal
 import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from .secrets import forget_urls, kept_urls
 from .signals import TERMINATED, on_interrupt
 
 REPORT = "report.html"
+_SWITCH_THREADS_EVERY = 0.0002
 _REPORT_WITHIN = 600.0
 
 
@@ -55,9 +58,13 @@ def run_attended(
 ) -> Outcome:
     """A rehearsal has no guard, and tells nobody."""
     interruptions.pass_to(session)
+    # A full collection of all that is loaded by now would hold every reading up for tens of milliseconds.
+    gc.freeze()
     if session.is_rehearsal:
         outcome = session.run(by_person)
     else:
+        # A thread that has a failing reading would otherwise wait 5 ms, several times, for one that is writing.
+        sys.setswitchinterval(_SWITCH_THREADS_EVERY)
         heartbeat = heartbeat or Heartbeat(_orders_for(session))
         heartbeat.watch(session)
         session.before_ending.append(lambda: _note_shutdown(session))
