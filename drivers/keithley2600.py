@@ -16,7 +16,7 @@ from .tsp import drain_tsp_errors, tsp_link
 _ELEMENT = r"(-?\d\.\d{5}e[+-]\d\d)"
 # All channels' readings look alike, so after one reply too many each would be taken for the next one's. They are
 # therefore numbered in turn, and the instrument prints the number back.
-_TURNS = range(1, 10)
+_TURNS = range(1, 5)
 _READINGS = {
     n: re.compile(rf"([01])\.00000e\+00\t(true|false)\t{n}\.00000e\+00\t{_ELEMENT}\t{_ELEMENT}") for n in _TURNS
 }

@@ -146,11 +146,11 @@ class Keithley2400(ScpiSmu):
 
     def _one_reading(self) -> str:
         state, limited = self.state, self.limited
-        forced, functions = state["forced"], state["functions"]
+        forced, functions, elements = state["forced"], state["functions"], state["elements"]
         volts, amps, held_back = self.stage.measure()
         self.take_time(0.01 + state["nplc"] / LINE_FREQUENCY * (3 if state["autozero"] else 1))
         status = (state["terminals"] == "FRON") << 2 | 1 << (14 if forced == "VOLT" else 15) | state["four_wire"] << 22
-        status |= sum(_MEASURING_BITS[function] for function in functions) | (state["ohms_mode"] == "AUTO") << 10
+        status |= sum(map(_MEASURING_BITS.__getitem__, functions)) | (state["ohms_mode"] == "AUTO") << 10
         if held_back:
             status |= 1 << (16 if self.stage.limit < state[f"{limited}.limit"] else 3)
         values = {"VOLT": volts, "CURR": amps, "RES": _NO_VALUE, "TIME": self.surroundings.now() % 1e5, "STAT": status}
@@ -160,7 +160,7 @@ class Keithley2400(ScpiSmu):
             values[limited] = _NO_VALUE
         if f"{forced}:DC" not in functions:
             values[forced] = state[f"{forced}.level"]
-        return ",".join([f"{values[element]:+.6E}" for element in state["elements"]])
+        return ("%+.6E," * len(elements))[:-1] % tuple(map(values.__getitem__, elements))
 
     def set_interlock(self, is_open: bool) -> None:
         super().set_interlock(is_open)

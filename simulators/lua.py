@@ -115,7 +115,8 @@ class Parser:
         sign = -1 if self._skip("-") else 1
         kind, text = self._next()
         if kind == "number":
-            return _single(lambda: sign * float(text))
+            number = sign * float(text)
+            return _single(lambda: number)
         if sign < 0 or kind == "mark":
             raise syntax_error(text)
         if kind == "text":
