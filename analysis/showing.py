@@ -34,6 +34,14 @@ def show_bounds(bounds: Sequence[float], unit: str | None, digits: int = 5) -> s
     return f"{show_number(low, digits)} to {show_time(high, unit, digits)}"
 
 
+def show_life(time: float, unit: str | None, bounds: Sequence[float] = (0, math.inf)) -> tuple[str, str]:
+    """A life and its bounds in one unit: minutes or seconds in place of a fraction of an hour."""
+    factor = 1
+    if unit == "h" and time < 1:
+        factor, unit = (60, "min") if time >= 2 / 60 else (3600, "s")
+    return show_time(time * factor, unit), show_bounds([bound * factor for bound in bounds], unit)
+
+
 def show_sides(confidence: float, sides: int) -> str:
     return f"{('one', 'two')[sides - 1]}-sided {show_fraction(confidence)} bounds"
 

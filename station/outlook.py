@@ -13,7 +13,7 @@ from ..analysis.fitting import Fit
 from ..analysis.lives import Lives
 from ..analysis.question import Question
 from ..analysis.reach import still_at_test
-from ..analysis.showing import json_ready, show_bounds, show_fraction, show_sides, show_time, symbols_of
+from ..analysis.showing import json_ready, show_bounds, show_fraction, show_life, show_sides, symbols_of
 from ..analysis.stresses import describe_levels
 from ..config.errors import InputError
 from ..config.units import format_duration
@@ -146,8 +146,8 @@ def _end_of(
 
 def _lines(result: dict[str, Any]) -> list[str]:
     def life(fit: dict[str, Any]) -> str:
-        unit = fit["time_unit"]
-        return f"{show_fraction(fit['fraction'])} by {show_time(fit['time'], unit)} ({show_bounds(fit['lr'], unit)})"
+        time, bounds = show_life(fit["time"], fit["time_unit"], fit["lr"])
+        return f"{show_fraction(fit['fraction'])} by {time} ({bounds})"
 
     lines = []
     for cell in result["cells"]:

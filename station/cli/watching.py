@@ -85,6 +85,8 @@ def _render(status: dict[str, Any], recent: list[str] | None = None) -> "Rendera
         remarks.append(f"Not answering: {', '.join(status['silent'])}")
     if status["state"] not in ("finished", "stopped"):
         lines += [Text(remark, "yellow") for remark in remarks]
+    if status["state"] == "interrupted":
+        lines.append(Text("`wearout resume` carries it on; `wearout stop` ends it and makes the bench safe.", "yellow"))
     if status["extension_s"]:
         lines.append(Text(f"Extended by {format_duration(status['extension_s'])}"))
     if status["outlook"]:

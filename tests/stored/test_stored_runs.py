@@ -26,6 +26,7 @@ def test_it_opens_whole(version, state, part, tmp_path):
     with open_run(path) as run:
         assert contents(run) == expected(version, state)
     assert wearout_json("status", path)["state"] == state
+    assert ("`wearout resume` carries it on" in wearout("status", path).stdout) == (state == "interrupted")
     wearout("report", path, "--out", tmp_path / "report.html")
     assert "Night" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -29,7 +29,7 @@ from .selection import Selection
 Index = QModelIndex | QPersistentModelIndex
 HEADINGS = ("Device", "State", "Life", "Reading", "Cell", "Socket", "Serial number", "Finding", "Remark")
 NAME, STATE, LIFE, READING, CELL, SOCKET, SERIAL_NUMBER, FINDING, REMARK = range(len(HEADINGS))
-_WIDEST = ("Device", "unwatched___", "888.8 – 888.8 h", "888.8 mΩ", "Cell", "Socket", "Serial number", "Finding" * 3)
+_WIDEST = ("Device", "unwatched____", "888.8 – 888.8 h", "888.8 mΩ", "Cell", "Socket", "Serial number", "Finding" * 3)
 _RESULTS = {
     "breakdown_voltage_v": "breakdown at {:.4g} V",
     "charge_c": "charge {:.3g} C",

@@ -7,7 +7,7 @@ from typing import Any
 from ....analysis.empirical import Positions, plotting_positions
 from ....analysis.fitting import Fit
 from ....analysis.paper import Band, band, fractions_between
-from ....analysis.showing import show_bounds, show_fraction, show_sides, show_time, symbols_of
+from ....analysis.showing import show_bounds, show_fraction, show_life, show_sides, symbols_of
 from ....analysis.stresses import describe_levels
 from ....config.errors import InputError
 from ...findings import Finding, read_findings
@@ -103,7 +103,7 @@ def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> Ce
         fit = Fit(lives, distribution)
         fractions = fractions_between(min(0.01, 0.3 / lives.units), 0.995)
         shape = f"{fit.shape:.3g}  ({show_bounds(fit.shape_bounds(confidence), None, 3)})"
-        scale = show_time(fit.scale or 0, lives.time_unit)
+        scale, _ = show_life(fit.scale or 0, lives.time_unit)
         line = band(fit, fractions, confidence)
     except InputError as error:
         return replace(result, remark=str(error))
@@ -113,9 +113,9 @@ def _fit_cell(run: Run, number: int, distribution: str, confidence: float) -> Ce
 def _describe(field: dict[str, Any], sides: str) -> str:
     if field["time"] is None:
         return ""
-    unit, where = field["time_unit"], ", ".join(map(str, field["use"].values()))
+    where = ", ".join(map(str, field["use"].values()))
     where += f" and the test's {describe_levels(field['still_at'])}" if field["still_at"] else ""
     low, high = field["lr"]
-    bounds = show_bounds((low or 0, float("inf") if high is None else high), unit)
-    life = f"{show_fraction(field['fraction'])} fail by {show_time(field['time'], unit)}"
+    time, bounds = show_life(field["time"], field["time_unit"], (low or 0, float("inf") if high is None else high))
+    life = f"{show_fraction(field['fraction'])} fail by {time}"
     return f"At {where}: {life}\n{bounds} ({sides}, {field['distribution'].capitalize()})"

@@ -40,6 +40,13 @@ def test_status_gives_the_field_life_that_fit_does(ask, demo_run):
     assert (field["fraction"], field["time"], *field["lr"]) == approx((1e-4, life["time"], *life["lr"]))
 
 
+def test_status_gives_a_short_life_in_seconds(ask, say, tmp_path):
+    rehearse(*example("oven"), tmp_path / "run")
+    (life,) = ask("fit", tmp_path / "run")["life"]
+    time, low, high = (f"{3600 * hours:.4g}" for hours in (life["time"], *life["lr"]))
+    assert f"10 % by {time} s ({low} to {high} s)" in say("status", tmp_path / "run")
+
+
 def test_the_odd_cell_is_named_and_kept(ask):
     found = ask("fit --model voltage=exponential --use voltage=3", LIVES)
     own = [(19.9112, 2072.47), (16.9833, 37.7526), (19.7166, 5.17329), (2.80518, 0.756295)]
