@@ -1,4 +1,4 @@
-"""What a long run costs. `ten_million` polls a served simulator in real time, and takes about a quarter of an hour.
+"""What a long run costs. `ten_million` polls a served simulator in real time, and takes about half an hour.
 
 python benchmarks/long_runs.py [rehearsal] [imports] [ten_million]
 """

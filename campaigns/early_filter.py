@@ -31,7 +31,7 @@ def trial(random, devices, noise):
 
 
 def main(trials):
-    print("| Devices | Noise | Filtered | Share used | β | Error of t63 | Error of B10 |")
+    print("| Devices | Noise | Tests filtered | Share used | β | Error of t63 | Error of B10 |")
     for devices in (30, 100):
         for noise in (0, 0.05, 0.1, 0.2, 0.3):
             random = np.random.default_rng(1)
