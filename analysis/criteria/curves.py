@@ -7,6 +7,9 @@ from itertools import pairwise
 Curve = Sequence[tuple[float, float]]
 """Volts and amperes, in the order in which they were read."""
 
+# Volts for a decade of current. Physics allows no less than 60 mV at room temperature, and this at -120 °C.
+_LEAST_SWING = 0.03
+
 
 def voltage_at(curve: Curve, current: float) -> float:
     """Where the current's magnitude first crosses this one, or inf if it never does.
@@ -31,3 +34,11 @@ def current_at(curve: Curve, voltage: float) -> float:
 
 def _known(curve: Curve) -> Curve:
     return [(volts, amps) for volts, amps in curve if math.isfinite(volts) and math.isfinite(amps)]
+
+
+def has_step(curve: Curve, noise: float) -> bool:
+    """Whether a transistor's current changes between two points by more than its gate can make it."""
+    for (volts, amps), (next_volts, next_amps) in pairwise((v, max(abs(i), noise)) for v, i in _known(curve)):
+        if abs(math.log10(next_amps / amps)) > max(3.0, abs(next_volts - volts) / _LEAST_SWING):
+            return True
+    return False

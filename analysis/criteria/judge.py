@@ -81,6 +81,11 @@ class Judge:
         return self.baselines.get("")
 
     @property
+    def previous(self) -> float | None:
+        """The size that a jump is measured from."""
+        return self._previous
+
+    @property
     def vouched_until(self) -> float:
         """Where a survivor is censored: before any noise that has begun and is not yet confirmed."""
         return min(self.last_good, self._noise.onset[0]) if self._noise and self._noise.onset else self.last_good

@@ -96,6 +96,10 @@ def _check_life(lab, device, cell, rows, stress, failure, slack):
             yield "healthy", f"{name} has failed ({device.reason}) with no warning, at {used:.0%} of its life"
         earliest = 0.0
     until = min(latest, lab.ended_at)
+    # With a warning, a device may be failed while it is healthy, and go on to fail in truth while it stays on.
+    was_healthy = len(rows) and lab.bench_time(rows["time"][-1]) < earliest
+    if was_healthy and device.warning:
+        earliest = 0.0
     if cycling := cell.given.cycling:
         if device.lower_cycles > (most := stress.cycles(until, cycling)[1]):
             yield "interval", f"{name} is called good after {device.lower_cycles} cycles, and was for {most}"
@@ -110,9 +114,7 @@ def _check_life(lab, device, cell, rows, stress, failure, slack):
         settings = lab.setup.plan.chamber
         soaking = 0 if cell.level else settings.soak + 2 * settings.every
         true_time = stress.surely(earliest) - lab.time_lost_by_clock * ("wall clock" in (device.warning or ""))
-        # With a warning, a device may be failed while it is healthy, and go on to fail in truth while it stays on.
-        was_healthy = len(rows) and lab.bench_time(rows["time"][-1]) < earliest
-        if device.upper_s < true_time - slack - soaking and not (was_healthy and device.warning):
+        if device.upper_s < true_time - slack - soaking:
             invariant = "healthy" if was_healthy else "interval"
             yield invariant, f"{name} is called bad at {device.upper_s:.1f} s, and was good until {true_time:.1f} s"
 
@@ -145,7 +147,7 @@ def _check_not_stressed_again(lab, device, cell, stress, events):
         again = stress.widths[later][is_on & np.logical_or.accumulate(~is_on)].sum()
         allowed = 3 * (cell.measure.settle + 2) if cell.pretest and cell.pretest.posttest else 0
         # In virtual time, the link that gives the verdict may be a reading behind the device's own.
-        if again > allowed + 0.3:
+        if again > allowed + 0.3 + 2 * cell.measure.nplc / 50:
             yield "harm", f"{device.name} had bias for {again:.1f} s more, after it had failed and gone off"
 
 

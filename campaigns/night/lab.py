@@ -44,6 +44,8 @@ class Lab(Rehearsal):
         """The run's time from which on it was so far ahead of the bench's."""
         self.ended_at = 0.0
         self.person = Person(self, random)
+        self.chain_looks: dict[str, list[float]] = {}
+        """When the source of each fixture in series was read."""
         self._looks, self._watched = {}, set()
         self._switchings, self._going_off = 0, {}
         self.record = None
@@ -221,6 +223,12 @@ class Lab(Rehearsal):
                     if channel in fixture.pins.get("gate", ()):
                         most = 20.0, 1e-6
                     stage.drive = partial(self._drive, stage, stage.drive, channel, fed, most)
+                    if fixture.wiring == "series":
+                        stage.measure = partial(self._look_at_chain, stage.measure, fixture_name)
+
+    def _look_at_chain(self, measure, fixture):
+        self.chain_looks.setdefault(fixture, []).append(self.time)
+        return measure()
 
     def _drive(self, stage, drive, channel, fed, most, on, forces_voltage, level, limit):
         before, after = abs(stage.level) * stage.on, abs(level) * on

@@ -119,7 +119,7 @@ class Night:
         for accident in reversed(self.accidents) if breaches else ():
             night = if_broken(replace(night, accidents=[other for other in night.accidents if other is not accident]))
         for fixture in self.bench["fixtures"] if breaches and len(self.bench["fixtures"]) > 1 else ():
-            if len(night.bench["fixtures"]) > 1:
+            if len(night.bench["fixtures"]) > 1 and not any("other" in accident.fault for accident in night.accidents):
                 night = if_broken(night._without(fixture))
         return night
 

@@ -104,6 +104,13 @@ class TrueStress:
             offered = np.where(self.has_contact, offered, cell.level)
         self.bias = offered * self.has_contact
         self.apparent_bias = np.where(self.is_unseen, offered * (1 + is_weak(times)), self.bias)
+        if len(chain_looks := np.sort(lab.chain_looks.get(fixture, []))):
+            # Any lost lead breaks a chain, which only a reading of its source shows.
+            contacts = [device.truth.contact for (own, _), device in lab.simulated.devices.items() if own == fixture]
+            is_whole, looked_whole = (
+                np.all([sample(c, at) > 0 for c in contacts], axis=0) for at in (times, chain_looks)
+            )
+            self.apparent_bias[~is_whole & between_good_looks(times, chain_looks, looked_whole)] = cell.level
         self.temperature = np.where(in_oven, sample(oven.temperatures, times), 23.0)
         self.apparent_temperature = np.where(self.is_unseen, sample(oven.temperatures, times), self.temperature)
 

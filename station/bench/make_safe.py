@@ -43,11 +43,14 @@ class Sightings:
     outputs: dict[tuple[str, str], Output] = field(default_factory=dict)
     """By the instrument's endpoint and the channel, since two bench files may name an instrument differently."""
     climates: dict[str, Climate] = field(default_factory=dict)
+    serial_numbers: dict[str, str] = field(default_factory=dict)
+    """Of those that have answered, which may not be the ones that a run had there."""
 
-    def take(self, rack: Rack, name: str) -> None:
+    def take(self, rack: Rack, name: str, serial_number: str) -> None:
         """Nothing that goes wrong here may keep the instrument on."""
         bench, driver = rack.bench, rack.drivers[name]
         endpoint = bench.instruments[name].location.endpoint
+        self.serial_numbers[endpoint] = serial_number
         used = (bench.split_channel(channel) for f in bench.fixtures.values() for channel in f.smu_channels)
         try:
             if isinstance(driver, Chamber):
@@ -126,9 +129,9 @@ def _channels_in_order(bench: Bench) -> list[dict[str, list[str]]]:
 def _switch_off(channels: dict[str, list[str]], sightings: Sightings | None, rack: Rack, name: str) -> None:
     rack.take_over()
     driver = rack.drivers[name]
-    driver.identify()
+    identity = driver.identify()
     if sightings is not None:
-        sightings.take(rack, name)
+        sightings.take(rack, name, identity.serial_number)
     for channel in dict.fromkeys(channels[name]):
         assert isinstance(driver, SourceUnit)
         driver.channel(channel).off()
@@ -191,9 +194,9 @@ def _wait_for_turn(claim: Claim, latch: Latch | None) -> None:
 def secure_instrument(rack: Rack, name: str, sightings: Sightings | None = None) -> None:
     driver, limits = rack.drivers[name], model_of(rack.bench.instruments[name]).source
     try:
-        driver.identify()
+        identity = driver.identify()
         if sightings is not None:
-            sightings.take(rack, name)
+            sightings.take(rack, name, identity.serial_number)
         driver.make_safe()
     except InstrumentError as error:
         if isinstance(driver, SourceUnit) and limits:

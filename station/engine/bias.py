@@ -70,6 +70,13 @@ class Bias:
                 device.on = True
             self._control.note_changes(devices)
 
+    def note_unconfirmed(self) -> None:
+        """Nobody has reached its source since a runner was lost, so the record must not say that it is off."""
+        if self.is_unknown and self.circuit.sources:
+            for device in self.devices:
+                device.on |= device.is_busy
+            self._control.note_changes(self.devices)
+
     def mark_off(self, devices: list[Device]) -> None:
         with self._journal.lock:
             for device in devices:

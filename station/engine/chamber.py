@@ -24,6 +24,7 @@ from .sensors import SensorCheck, SensorFault
 SAME_SETPOINT = 0.51
 # A reading that is this late no longer vouches for the air.
 _OVERDUE = 10.0
+_FRESH_FOR = 1.5
 _LOOK_AGAIN_AFTER = 0.5
 _COOLING_WITHIN = 600.0
 _LASTING = 3600.0
@@ -184,7 +185,8 @@ class ChamberTask:
                 # What it has now says whether it has lost its settings, or is another one.
                 self._check_setpoint(self._measure()[0], was_lost)
             self._command(now)
-            climates = self._measure()
+            # Some controllers take seconds over a command.
+            now, climates = self._control.clock.now(), self._measure()
             self._check_setpoint(climates[0], was_lost=False)
             if self._driver and self._held_by(Cause.CHAMBER_BUSY):
                 self._hold(Cause.CHAMBER_BUSY, "", is_present=obstacle_of(self._driver) is not None)
@@ -443,7 +445,13 @@ class ChamberTask:
             return
         state, witness, program = self._state, self._state.witness, self._program
         was_right, is_awaited = witness.is_right(now), now >= state.wanted_at > witness.seen_at
+        former, seen_at = witness.air, witness.seen_at
         witness.see(now, air, self._next_reading(now) + _OVERDUE, self._setup.plan.safety.outage + self._every)
+        witness.fresh_until = max(self._control.clock.now() + _FRESH_FOR, self._control.quiet_until())
+        for device in self.devices if former.is_right and witness.air is not former else ():
+            # Its stress may have ended meanwhile, and been booked on trust.
+            device.ledger.doubt_since(seen_at, least=_FRESH_FOR)
+            self._control.journal.note_change(device)
         ready_at = None if state.ready_at is NOT_READY else state.ready_at
         if program is not None or not air.is_right:
             self._remember(ready_at=ready_at)

@@ -26,4 +26,10 @@ class ChamberState:
     at_rest: bool = True
     """It is near the temperature at which it is left, so that a post-test is at use conditions."""
     wanted_at: float = -math.inf
-    """A verdict waits for a reading of the chamber that is no older than this."""
+    """A device waits for a reading of the chamber that is no older than this."""
+
+    def ask_for_reading(self, time: float) -> bool:
+        """Returns whether that is news to the chamber's task."""
+        is_news = self.wanted_at < time
+        self.wanted_at = max(self.wanted_at, time)
+        return is_news

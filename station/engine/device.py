@@ -201,6 +201,11 @@ class Device:
             return time_at(age)
         return min(time_at(age), max(min(time_at(end_age), timetable.again_at), timetable.settled_at))
 
+    def probe_due(self) -> float:
+        if self.noise_floor is None or (age := self.leads.probe_age(self.noise_floor)) == math.inf:
+            return math.inf
+        return max(self.ledger.time_at(age), self.timetable.settled_at)
+
     # What happens to it
 
     def begin_stress(self, now: float, is_after_readout: bool = False) -> None:

@@ -56,6 +56,9 @@ class Inspector:
             # An interlock that opens may be why an output is off.
             self.check_interlocks()
         with control.journal.lock:
+            for device in bias.running if is_after_gap and bias.shared else ():
+                if device.ledger.is_unseen:
+                    device.ledger.distrust(now)
             lost, strays = self._correct_beliefs(bias, found, now)
         if wanted := [device for device in lost if device.wants_stress() and device.active]:
             self._explain(bias, wanted, found, may_hold, is_after_gap)

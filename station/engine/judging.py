@@ -21,6 +21,7 @@ from ..record.schema import (
 from ..results.assessment import SATURATED, Verdict, like_of
 from .context import can_fade, quantity_of, reads_open, size_of
 from .device import READ_WHILE_COOLING_EVERY, Device, News, Row, Taken
+from .leads import OPEN_RATIO
 from .memory import Phase, Suspect
 from .readings import Observation
 from .schedule import EARLY, next_multiple, slot_after
@@ -176,6 +177,8 @@ def _judge(device: Device, reading: Observation, age: float, is_open: bool) -> N
             fate.warnings["open"] = "it reads open, as it would with a lost lead"
         elif _is_compared_with_noise(device, verdict, reading):
             fate.warnings["open"] = "it is compared with a reading of only noise, as if a lead had been off then"
+        elif _has_vanished(device, reading):
+            fate.warnings["open"] = "it reads next to nothing, as it would with a lost lead"
         if remark := device.noise_remark():
             fate.warnings["noise"] = remark
         fate.warnings.pop("compliance", None)
@@ -201,10 +204,20 @@ def _is_compared_with_noise(device: Device, verdict: Verdict, reading: Observati
     judge, unit = device.fate.assessment.judge_of(reading.flags), ELECTRICAL.get(quantity_of(device, reading.flags))
     if device.noise_floor is None or judge is None or reading.flags & SATURATED or unit not in ("A", "ohm"):
         return False
-    before = device.leads.latest if verdict.reason == "jump" else None
-    if verdict.reason.endswith(tuple(DRIFTS)) and judge.baseline:
-        before = abs(judge.baseline if unit == "A" else reading.voltage / judge.baseline)
-    return before is not None and before < 3 * device.noise_floor
+    kind = verdict.reason.removeprefix("readout ")
+    before = judge.previous if kind == "jump" else judge.baseline if kind in DRIFTS else None
+    if before and unit == "ohm":
+        before = reading.voltage / before
+    return before is not None and abs(before) < 3 * device.noise_floor
+
+
+def _has_vanished(device: Device, reading: Observation) -> bool:
+    """Also a value that a person has read, which gets no second look."""
+    judge, is_named = (
+        device.fate.assessment.judge_of(reading.flags),
+        quantity_of(device, reading.flags) not in ELECTRICAL,
+    )
+    return bool(is_named and judge and judge.baseline and abs(reading.value) < abs(judge.baseline) / OPEN_RATIO)
 
 
 def _plan_next_reading(device: Device, reading: Observation, age: float) -> None:

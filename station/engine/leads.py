@@ -8,8 +8,8 @@ from ..record.schema import BETWEEN_SOAKS, COLD_SOAK, READOUT
 from ..results.assessment import SATURATED
 
 # A healthy part changes by far less between two readings, and a charging current falls no faster than with 1/t.
-_OPEN_RATIO, _NOISE_RATIO, _STEADY_RATIO = 1000.0, 4.0, 3.0
-_CHARGED_AFTER = 60.0
+OPEN_RATIO, _NOISE_RATIO, _STEADY_RATIO = 1000.0, 4.0, 3.0
+_CHARGED_AFTER, _HARDLY_FALLEN = 60.0, 1.5
 # A tunnelling current goes with about this power of the voltage, and none is steeper.
 _STEEPEST_LAW = 30
 _MOST_STAGES = 8
@@ -36,13 +36,15 @@ class Leads:
     """How often in a row it was open together with most of its fixture."""
     lost_at: float | None = None
     """Since when it has been open without a verdict."""
+    probes: tuple[float, ...] = ()
+    """What two looks in its first minute have shown, where the readings are too far apart to tell what is `usual`."""
     at_stages: dict[str, tuple[float, float, float | None]] = field(default_factory=dict)
     """`usual`, its age and `at_readout`, as each stress of a profile was left."""
 
     def has_faded(self, value: float, flags: int) -> bool:
         """Of a named quantity, which does so if its own cable comes off."""
         usual = self.named_at_readout if flags & READOUT else self.named
-        return abs(value) == math.inf or bool(usual and abs(value) < usual / _OPEN_RATIO)
+        return abs(value) == math.inf or bool(usual and abs(value) < usual / OPEN_RATIO)
 
     def reads_open(self, size: float, flags: int, age: float, noise_floor: float | None, is_in_chain: bool) -> bool:
         """`noise_floor` is None unless a voltage is forced."""
@@ -50,18 +52,18 @@ class Leads:
         usual = self.at_readout if flags & READOUT else self.usual or self.at_readout
         if noise_floor is None:
             # In a chain, a meter that has lost its own leads reads no voltage.
-            is_lost = usual and not usual / _OPEN_RATIO * is_in_chain <= size <= usual * _OPEN_RATIO
+            is_lost = usual and not usual / OPEN_RATIO * is_in_chain <= size <= usual * OPEN_RATIO
             return size == math.inf or bool(is_lost and size == size)
         if not usual or flags & (SATURATED | COLD_SOAK | BETWEEN_SOAKS):
             return False
         if not flags & READOUT and self.usual and age > self.usual_age:
             usual *= self.usual_age / age
         is_noise = usual >= _NOISE_RATIO * noise_floor and size < min(3 * noise_floor, usual / _NOISE_RATIO)
-        return is_noise or size < usual / _OPEN_RATIO
+        return is_noise or size < usual / OPEN_RATIO
 
     def has_collapsed(self, size: float) -> bool:
         """Since its latest reading, which may have been of a charging current. Neither is a drift."""
-        return self.latest is not None and size < self.latest / _OPEN_RATIO
+        return self.latest is not None and size < self.latest / OPEN_RATIO
 
     def is_back_from_noise(self, size: float, flags: int, noise_floor: float) -> bool:
         """To what it read at first. That was taken for a charging current, so its fall to noise raised no doubt."""
@@ -80,6 +82,17 @@ class Leads:
                 self.usual, self.usual_age = size, age
         self.is_open = self.is_believed = False
         self.rounds, self.lost_at = 0, None
+
+    def probe_age(self, noise_floor: float) -> float:
+        """Until its current is known not to be a charging one, a fall to noise would raise no doubt of its leads."""
+        is_needed = self.usual is None and len(self.probes) < 2 and self.peak_current > noise_floor
+        return _CHARGED_AFTER / 2 * (len(self.probes) + 1) if is_needed else math.inf
+
+    def learn_probe(self, size: float, age: float) -> None:
+        """A part that has broken down meanwhile must not make a healthy current look like an open lead."""
+        if self.probes and 0 < self.probes[0] < _HARDLY_FALLEN * size:
+            self.usual, self.usual_age = min(size, self.probes[0], self.peak_current), age
+        self.probes += (size,)
 
     def learn_named(self, value: float, flags: int) -> None:
         if value == value:

@@ -55,7 +55,8 @@ class ClimateWitness:
         self._starts, self._airs = [-math.inf, since], [UNKNOWN_AIR, air]
         self.air, self.since = air, since
         """The latest, and when it began."""
-        self.seen_at = self.trusted_until = seen_at
+        self.seen_at = self.trusted_until = self.fresh_until = seen_at
+        """A device's reading makes its time stand for good. After `fresh_until`, the chamber is read for it first."""
 
     def is_right(self, now: float) -> bool:
         return self.air.is_right and now <= self.trusted_until
@@ -156,6 +157,11 @@ class Ledger:
             trial.confirm(self.seen_at)
         return trial.stress, trial.doubt, trial._unread + [span for span in [trial._open_span()] if span]
 
+    @property
+    def is_unseen(self) -> bool:
+        """Nothing has shown its bias since that went on."""
+        return self._open is None and self.seen_at == self.booked_to
+
     def age(self, now: float) -> float:
         """Its stress time, if the next reading confirms the time since the last."""
         now, climate = to_tick(now), self._climate
@@ -218,11 +224,16 @@ class Ledger:
 
     def take_back(self, now: float) -> None:
         """The bias does not reach the device, so what was booked on its source's word alone is doubtful too."""
-        if self.booked_to > self._read_at:
+        self.doubt_since(self._read_at)
+        self.distrust(now)
+
+    def doubt_since(self, time: float, least: float = 0.0) -> None:
+        """What was booked after this time has turned out wrong. What a stored reading has counted stands."""
+        if self.booked_to - least > (since := max(time, self._read_at)):
             self._close_span()
             spans, self._unread, taken = self._unread, [], 0.0
             for span in spans:
-                cut = span.end if span.evidence == "doubtful" else min(max(span.start, self._read_at), span.end)
+                cut = span.end if span.evidence == "doubtful" else min(max(span.start, since), span.end)
                 if cut > span.start:
                     self._unread.append(replace(span, end=cut, stress_time=span.stress_time - taken))
                 if cut < span.end:
@@ -230,7 +241,6 @@ class Ledger:
                     self._unread.append(Span(cut, span.end, "doubtful", span.levels, age))
                     taken += span.end - cut
             self.stress, self.doubt = self.stress - taken, self.doubt + taken
-        self.distrust(now)
 
     def stop(self, now: float) -> None:
         """The bias is off. What it had been until then is still to be confirmed or distrusted."""

@@ -25,7 +25,7 @@ from .second_look import PATIENCE, SecondLook
 WATCH_EVERY, CHECK_SET_UP_EVERY = 1.0, 10.0
 # Both lie before the run. Samples come first, since in series they need the chain to themselves.
 _SAMPLE_DUE, _SWITCH_ON_DUE = -2.0, -1.0
-_LONGEST_URGENT_WAIT = 1.0
+_LONGEST_URGENT_WAIT, _WAIT_FOR_CHAMBER = 1.0, 10.0
 _MOST_TRIES = 3
 
 
@@ -91,7 +91,9 @@ class Poller:
             elif self._queue:
                 device = heapq.heappop(self._queue)[2]
                 reader = self._reader_of[device]
-                if reader.routine and not self._second_look.suspects and self.connection.lost_at is None:
+                if now > device.chamber.witness.fresh_until and self._awaits_chamber(device, now):
+                    heapq.heappush(self._queue, (device.chamber.wanted_at + _WAIT_FOR_CHAMBER, device.index, device))
+                elif reader.routine and not self._second_look.suspects and self.connection.lost_at is None:
                     self._read_routinely(reader, reader.routine, device, now)
                 elif reader.bias.circuit.scan_list:
                     self._scan(device, now)
@@ -144,6 +146,8 @@ class Poller:
                 return
         # An instrument that cannot answer may still hear.
         for bias in self.biases:
+            with self._lock:
+                bias.note_unconfirmed()
             for source in bias.circuit.all_sources:
                 source.off_unconfirmed()
         raise failure or InstrumentError("It does not answer.")
@@ -265,7 +269,8 @@ class Poller:
             reader.vouches(now)
         bias.switch_off(unwanted)
         self._control.journal.hurry()
-        if not any(other.active for other in self._control.devices if other.cell is unwanted[0].cell):
+        cell = unwanted[0].cell
+        if cell.by_hand or not any(other.active for other in self._control.devices if other.cell is cell):
             self._control.announce_change()
 
     def _entries(self, now: float) -> Iterator[tuple[float, int, Device]]:
@@ -293,7 +298,7 @@ class Poller:
         if device.ledger.is_running:
             if device.is_held:
                 return math.inf
-            due = device.due(now, device.end_age(extension))
+            due = min(device.due(now, device.end_age(extension)), device.probe_due())
             return min(due, self._second_look.check_due(device)) if self._second_look.suspects else due
         may_go_on = device.wants_stress() and device.cell.given.fixture not in self._sampling
         if not device.on and ((sample := self._sample_for(device, now)) or may_go_on):
@@ -309,6 +314,15 @@ class Poller:
             if any(other.on and other.cell.fixture is fixture and other not in in_hand for other in self._reader_of):
                 return None
         return sample
+
+    def _awaits_chamber(self, device: Device, now: float) -> bool:
+        """One that is seldom read is read just before its devices, or it might have gone wrong since."""
+        chamber = device.chamber
+        if not (device.ledger.is_running and device.is_in_context(now)) or self._reader_of[device].bias.procedure:
+            return False
+        if chamber.wanted_at <= chamber.witness.seen_at and chamber.ask_for_reading(now):
+            self._control.announce_change()
+        return not device.suspect and now < chamber.wanted_at + _WAIT_FOR_CHAMBER
 
     def _read_routinely(self, reader: Reader, routine: Routine, device: Device, now: float) -> None:
         self._at_work, self._unread = reader.bias, device
@@ -385,6 +399,9 @@ class Poller:
 
     def _serve_under_stress(self, reader: Reader, device: Device, now: float) -> bool:
         bias, end_age = reader.bias, device.end_age(self._control.extension)
+        if device.probe_due() <= now < device.due(now, end_age):
+            reader.probe(device, now)
+            return True
         if self._second_look.suspects and now < device.due(now, end_age):
             if now >= self._second_look.check_due(device):
                 reader.check_lead(device, now)
@@ -435,7 +452,11 @@ class Poller:
         elif device.wants_stress():
             going = [other for other in bias.devices if not other.on and other.wants_stress()]
             going = [device, *(other for other in going if other is not device)]
-            self._begin(Procedure(bias.switch_on(going), going, lambda: all(d.wants_stress() for d in going)))
+
+            def may_rise() -> bool:
+                return all(each.wants_stress() and not each.leaving for each in going)
+
+            self._begin(Procedure(bias.switch_on(going), going, may_rise))
 
     def _begin(self, procedure: Procedure) -> None:
         self._reader_of[procedure.devices[0]].bias.procedure = procedure
@@ -488,8 +509,10 @@ class Poller:
             if is_held_by_supply and now >= reader.supply_due and not reader.awaits_supply(now):
                 self._version = -1
             is_unseen = bias.shared or not running or now - running[0].ledger.seen_at >= WATCH_EVERY
-            if (is_unseen and not self._inspector.inspect(bias)) or (
-                running and checks_set_up and not reader.check_set_up(now - CHECK_SET_UP_EVERY - WATCH_EVERY)
+            if (
+                (is_unseen and not self._inspector.inspect(bias))
+                or (bias.shared and running and not bias.procedure and not reader.check_total(now))
+                or (running and checks_set_up and not reader.check_set_up(now - CHECK_SET_UP_EVERY - WATCH_EVERY))
             ):
                 self._version = -1
         if checks_set_up:

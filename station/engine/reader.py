@@ -22,7 +22,7 @@ from .schedule import EARLY
 from .second_look import SecondLook
 from .shared_circuits import MONITOR_EVERY, Scanned
 
-_TELL_EVERY = 0.1
+_TELL_EVERY, _WATCH_LEVEL_EVERY = 0.1, 1.0
 
 
 class Reader:
@@ -166,6 +166,15 @@ class Reader:
             self._second_look.note_check(device, now, is_open)
             self._review(now)
 
+    def probe(self, device: Device, now: float) -> None:
+        """Learns its usual current. The reading is not stored, and one that is amiss is left for the next."""
+        reading, size = self._circuit.read(device.socket), 0.0
+        if isinstance(reading, Reading) and agrees(reading, self.bias.stages.stress) and device.is_in_context(now):
+            is_sound = not (reading.in_compliance or reading.overflow or device.chamber.soak_flag)
+            size = abs(reading.current) if is_sound and math.isfinite(reading.current) else 0.0
+        with self._lock:
+            device.leads.learn_probe(size, device.ledger.age(now))
+
     def check_total(self, now: float) -> bool:
         """Whether a shared source, by its latest reading, gives every device its stress. If not, deals with that."""
         bias, shared = self.bias, self.bias.shared
@@ -266,6 +275,9 @@ class Reader:
         is_on_its_way = bool(reading.flags & SETTLING)
         with self._lock:
             self._control.store(device, judging.dismiss(device, reading))
+            if is_on_its_way:
+                # Its time counts from the last reading that is off its level, so that must be a late one.
+                device.timetable.slot, device.timetable.not_before = None, now + _WATCH_LEVEL_EVERY
         if not is_on_its_way:
             self._start_afresh(Cause.WRONG_LEVEL, _wrong_level(device, measurement), now)
         return False

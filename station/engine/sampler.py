@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-from ...analysis.criteria.curves import current_at, voltage_at
+from ...analysis.criteria.curves import current_at, has_step, voltage_at
 from ...config.units import format_quantity
 from ...drivers.roles import Reading, Stress
 from ..bench.clock import to_tick
@@ -191,6 +191,14 @@ class Sampler:
             for point in result.curve:
                 row = (device.index, to_tick(reading.time), device.ledger.stress, *point)
                 self._control.journal.add_row("sweeps", row)
+            sweep, noise = device.cell.readout and device.cell.readout.sweep, device.noise_floor
+            if (
+                sweep
+                and sweep.pin
+                and noise
+                and has_step([(level, amps) for level, _, amps in result.curve], 3 * noise)
+            ):
+                device.fate.warnings["curve"] = "one of its curves has a step, as if a lead had been off for part of it"
         return reading if device.cell.by_hand else context.in_context(device, reading)
 
     def _take_readout(self, device: Device, reading: Observation) -> None:

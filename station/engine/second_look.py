@@ -156,8 +156,7 @@ class SecondLook:
         chamber, time = device.chamber, suspect.reading.time
         if not suspect.decides or chamber.witness.seen_at >= time or not chamber.witness.is_right(time):
             return False
-        if chamber.wanted_at < time:
-            chamber.wanted_at = time
+        if chamber.ask_for_reading(time):
             self._control.announce_change()
         return True
 

@@ -81,9 +81,14 @@ class Tasks:
         def endpoint(name: str) -> str:
             return bench.instruments[name].location.endpoint
 
+        # Two may have changed ports. What one shows says nothing of the other, which may be among the silent.
+        own = {name: self._rack.identities[name].serial_number for name in safe}
+        strangers = {name for name in safe if sightings.serial_numbers.get(endpoint(name), own[name]) != own[name]}
+        if not set(safe) >= set(self._setup.claimed):
+            safe = [name for name in safe if name not in strangers or own[name] in sightings.serial_numbers.values()]
         chambers = [chamber for chamber in self.chambers if chamber.name in safe]
         for chamber in chambers:
-            chamber.note_found(sightings.climates.get(endpoint(chamber.name)))
+            chamber.note_found(None if chamber.name in strangers else sightings.climates.get(endpoint(chamber.name)))
         for bias in self.biases:
             first = bias.devices[0]
             channels = [bench.split_channel(c) for c in self._sources_of(first)]
@@ -95,12 +100,14 @@ class Tasks:
                 output = sightings.outputs.get((endpoint(channels[0][0]), channels[0][1]))
                 # Nothing shows which devices a shared source reached.
                 is_seen = bool(output and output.on and output.is_set_to(bias.stages.stress) and not bias.shared)
+                is_seen &= channels[0][0] not in strangers
                 for device in bias.devices:
                     if device.active and (device.on or (output and output.on)):
                         device.ledger.add_doubt(bias.known_at, now)
             if is_off:
                 bias.book_off(bias.devices, now, is_seen)
                 bias.is_unknown = False
+            bias.note_unconfirmed()
         for chamber in chambers:
             if chamber.devices[0].chamber.is_controlled:
                 chamber.note_idled()
