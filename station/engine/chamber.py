@@ -3,25 +3,25 @@
 import math
 from dataclasses import replace
 
+from ...config.plan import Chamber as ChamberSettings
 from ...drivers.errors import ChamberBusyError, InstrumentError, LinkError, WrongInstrumentError
 from ...drivers.moisture import dew_point
 from ...drivers.roles import Climate, RampingChamber, can_ramp, obstacle_of, warning_of
-from ..bench.clock import VirtualClock, to_tick
+from ..bench.clock import VirtualClock
 from ..bench.instruments import Rack
 from ..bench.setup import Setup
 from ..record.holds import HOLDS, Cause
 from .chamber_state import NOT_READY
-from .climate_log import ClimateLog
 from .connection import Connection
 from .control import Control
 from .device import Device
 from .ledger import UNKNOWN_AIR, Air
-from .memory import ChamberMemory, Phase, RunMemory
-from .programs import WAITS, CoolingDown, Cycling, Place, Program, Setpoint, Soaking
+from .memory import ChamberMemory, Phase
+from .programs import SAME_SETPOINT, WAITS, CoolingDown, Cycling, Place, Program, Setpoint, Soaking
 from .samples import still_owing
-from .sensors import SensorCheck, SensorFault
+from .sensors import SensorFault, Sensors
+from .twins import confusable_chamber
 
-SAME_SETPOINT = 0.51
 # A reading that is this late no longer vouches for the air.
 _OVERDUE = 10.0
 _FRESH_FOR = 1.5
@@ -32,29 +32,20 @@ _HANDS_OFF = (Cause.SETPOINT_CHANGED, Cause.CHAMBERS_SWAPPED, Cause.POWER_LOST, 
 _STOPPING = (*_HANDS_OFF, *(cause for cause, hold in HOLDS.items() if hold.idles_chamber))
 
 
-def confusable_chamber(name: str, setpoint: float, memory: RunMemory, rack: Rack) -> str | None:
-    """Another chamber that this one cannot be told from, if `setpoint` is that one's and not its own."""
-    own, instruments = memory.chambers.get(name, ChamberMemory()).setpoint, rack.bench.instruments
-    if own is not None and abs(setpoint - own) < SAME_SETPOINT:
-        return None
-    for other, kept in memory.chambers.items():
-        is_twin = other != name and other in instruments and instruments[other].model == instruments[name].model
-        if is_twin and kept.setpoint is not None and abs(setpoint - kept.setpoint) < SAME_SETPOINT:
-            return other if is_anonymous(name, rack) else None
-    return None
-
-
-def is_anonymous(name: str, rack: Rack) -> bool:
-    """Its protocol tells no serial number. One that the bench file gives it proves nothing."""
-    serial_number = rack.identities[name].serial_number
-    return not serial_number or serial_number == rack.bench.instruments[name].serial_number
-
-
 def _is_read_cold(device: Device) -> bool:
     """Heating waits for a pre-test, which is at use conditions, and for a first readout by hand."""
     readout, is_fresh = device.cell.readout, device.timetable.read_out_at is None
     is_by_hand = readout is not None and readout.temperature is None and device.cell.is_read_by_hand_alone
     return device.phase is Phase.PRETEST or (is_by_hand and is_fresh)
+
+
+def _intervals(settings: ChamberSettings, devices: list[Device], is_rehearsal: bool) -> tuple[float, float]:
+    """Between readings, while it moves and while it is steady. A rehearsal would otherwise do little else."""
+    if not is_rehearsal:
+        return settings.every, settings.every
+    duration, cycling = max(device.cell.duration for device in devices), devices[0].cell.given.cycling
+    moving = cycling.soak / 6 if cycling else min(duration / 2000, 20.0, settings.grace / 4 or 20.0)
+    return max(settings.every, moving), max(settings.every, duration / 400)
 
 
 class ChamberTask:
@@ -66,24 +57,12 @@ class ChamberTask:
         self._state, self._has_target = devices[0].chamber, bool(cell.temperatures)
         self._place = Place(name, settings, self._state, devices)
         self._driver = rack.chamber(cell.chamber) if cell.chamber else None
-        fixture = next((d.cell.fixture for d in devices if d.cell.fixture and d.cell.fixture.thermocouple), None)
-        self._read_thermocouple = rack.thermometer(fixture) if fixture else None
-        self._sensors = [sensor for sensor in (cell.chamber, fixture and fixture.thermocouple) if sensor]
-        """The last one stands for the devices."""
-        limit, self._hottest = setup.bench.limits.temperature, max(cell.temperatures, default=-math.inf)
-        self._checks = [SensorCheck(sensor, settings, limit, sensor != cell.chamber) for sensor in self._sensors]
-        self._logs = [ClimateLog(control.journal) for _ in self._sensors]
-        self.instruments = setup.bench.with_multiplexers(setup.bench.split_channel(each)[0] for each in self._sensors)
+        self._sensors = Sensors(control.journal, setup, rack, devices)
+        self.instruments = self._sensors.instruments
         self.links = [setup.bench.instruments[instrument].location.bus for instrument in self.instruments]
         self.connection = Connection(control, rack, self.instruments, devices, setup.plan.safety.outage)
-        self._every = self._steady_every = settings.every
         self._is_rehearsal = isinstance(rack.clock, VirtualClock)
-        if self._is_rehearsal:
-            # It would otherwise spend most of its time reading the oven.
-            duration = max(device.cell.duration for device in devices)
-            self._steady_every = max(settings.every, duration / 400)
-            longest = cell.given.cycling.soak / 6 if cell.given.cycling else min(20.0, settings.grace / 4 or 20.0)
-            self._every = max(settings.every, longest if cell.given.cycling else min(duration / 2000, longest))
+        self._every, self._steady_every = _intervals(settings, devices, self._is_rehearsal)
         self._ramp_step = setup.model_of(name).hold_every if cell.chamber else 0.0
         self._memory = control.memory.chambers.get(name, ChamberMemory())
         self._next, self._version, self._resumptions = control.clock.now(), -1, control.resumptions
@@ -103,11 +82,7 @@ class ChamberTask:
 
     def faults(self) -> list[str]:
         """Changes nothing."""
-        now, found = self._control.clock.now(), self._measure()
-        faults = (
-            check.fault_in(climate, now, self._hottest) for check, climate in zip(self._checks, found, strict=True)
-        )
-        return [fault.what for fault in faults if fault]
+        return self._sensors.faults(self._control.clock.now())
 
     def take_over(self, is_gap_known: bool) -> None:
         if any(device.is_busy for device in self.devices):
@@ -115,7 +90,7 @@ class ChamberTask:
         if self.connection.lost_at is not None or self._memory.is_idle:
             return
         try:
-            climate = self._measure()[-1]
+            climate = self._sensors.read()[-1]
         except InstrumentError as error:
             self.lose(error)
             return
@@ -147,8 +122,7 @@ class ChamberTask:
         with self._lock:
             if self._has_target:
                 self._state.witness.lose_sight()
-            for log in self._logs:
-                log.flush()
+            self._sensors.flush()
         self.connection.lose(error)
 
     def due(self) -> float:
@@ -183,10 +157,10 @@ class ChamberTask:
             if was_lost:
                 self.connection.reconnect()
                 # What it has now says whether it has lost its settings, or is another one.
-                self._check_setpoint(self._measure()[0], was_lost)
+                self._check_setpoint(self._sensors.read()[0], was_lost)
             self._command(now)
             # Some controllers take seconds over a command.
-            now, climates = self._control.clock.now(), self._measure()
+            now, climates = self._control.clock.now(), self._sensors.read()
             self._check_setpoint(climates[0], was_lost=False)
             if self._driver and self._held_by(Cause.CHAMBER_BUSY):
                 self._hold(Cause.CHAMBER_BUSY, "", is_present=obstacle_of(self._driver) is not None)
@@ -205,8 +179,7 @@ class ChamberTask:
 
     def shut_down(self) -> None:
         with self._lock:
-            for log in self._logs:
-                log.flush()
+            self._sensors.flush()
         driver = self._driver
         if driver is None or not self._state.is_controlled or not self._is_ours or self._memory.is_idle:
             return
@@ -347,14 +320,6 @@ class ChamberTask:
                 device.note_off()
                 self._control.journal.note_change(device)
 
-    def _measure(self) -> list[Climate]:
-        climates = [self._driver.read_climate()] if self._driver else []
-        if self._read_thermocouple:
-            air, temperature = climates[0] if climates else Climate(math.nan, math.nan), self._read_thermocouple()
-            fault = None if math.isfinite(temperature) else "it is open"
-            climates.append(air._replace(temperature=temperature, fault=fault))
-        return climates
-
     def _check_setpoint(self, found: Climate, was_lost: bool) -> None:
         """Once the controller has shown what it was sent, any other setpoint is somebody's doing, or a power cut's."""
         driver, commanded, control = self._driver, self._commanded, self._control
@@ -397,11 +362,9 @@ class ChamberTask:
             if warning:
                 self._control.event("instrument", self.name, f"{self.name} warns: {warning}.", "error")
         with self._lock:
-            faults = [
-                check.see(climate, now, self._hottest) for check, climate in zip(self._checks, climates, strict=True)
-            ]
-            self._is_in_doubt = any(fault and not fault.is_confirmed for fault in faults)
-            if fault := next((fault for fault in faults if fault and fault.is_confirmed), None):
+            faults = self._sensors.check(climates, now)
+            self._is_in_doubt = any(not fault.is_confirmed for fault in faults)
+            if fault := next((fault for fault in faults if fault.is_confirmed), None):
                 self._meet(fault)
                 self._witness(UNKNOWN_AIR, now)
             elif self._is_in_doubt and self._has_target:
@@ -411,12 +374,7 @@ class ChamberTask:
                 self._state.measured = climates[-1].temperature
                 dew = dew_point(air.temperature, air.humidity) if air.humidity else -math.inf
                 self._witness(program.follow(climates[-1], dew, now) if program else UNKNOWN_AIR, now)
-            is_steady = not any(faults) and (program is None or program.is_steady)
-            for sensor, log, climate in zip(self._sensors, self._logs, climates, strict=True):
-                if not climate.fault:
-                    values = [math.nan if value is None else value for value in climate[:4]]
-                    values[2:] = values[2:] if climate is air and self._driver else (math.nan, math.nan)
-                    log.add((self._setup.chambers.index(sensor), to_tick(now), *values), is_steady)
+            self._sensors.log(climates, now, is_steady=not faults and (program is None or program.is_steady))
             self._next = min(
                 self._next_reading(now), self._state.wanted_at if self._state.wanted_at > now else math.inf
             )

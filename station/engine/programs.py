@@ -17,6 +17,7 @@ from .ledger import Air
 from .memory import ChamberMemory
 
 WAITS = (Cause.WARMING, Cause.OUT_OF_BAND, Cause.WET)
+SAME_SETPOINT = 0.51
 _ROOM = 23.0
 _DRY = 0.0
 _ABOVE_DEW_POINT, _NEARLY_WET = 5.0, 0.5
@@ -45,6 +46,13 @@ class Setpoint(NamedTuple):
     humidity: float | None = None
     heading: tuple[float, float] | None = None
     """Where a ramp ends, and its kelvin a minute, for a controller that can ramp by itself."""
+
+
+def _on_ramp(start: tuple[float, float], target: float, rate: float, now: float) -> Setpoint:
+    """`start` is a time and a temperature."""
+    most = rate * (now - start[0]) / 60
+    level = start[1] + min(max(target - start[1], -most), most)
+    return Setpoint(target if abs(target - start[1]) <= most else round(level, 1), None, (target, rate))
 
 
 class Program(ABC):
@@ -106,7 +114,9 @@ class Soaking(Program):
 
     def begin(self, found: Climate | None = None) -> bool:
         """A chamber that was ready stays so only if it is `found` as it should be. Returns whether it is."""
-        is_set = found is not None and (not self._state.is_controlled or abs(found.setpoint - self.target) < 0.51)
+        is_set = found is not None and (
+            not self._state.is_controlled or abs(found.setpoint - self.target) < SAME_SETPOINT
+        )
         if found is not None and is_set and self._deviations(found) == (0, 0):
             self._set_ready()
         else:
@@ -237,12 +247,7 @@ class Cycling(Program):
         return self._cycling.hot if self._is_hot else self._cycling.cold
 
     def setpoint(self, now: float) -> Setpoint | None:
-        if self._ramp_from is None:
-            return None
-        start, temperature = self._ramp_from
-        most = self._cycling.rate * (now - start) / 60
-        level = temperature + min(max(self._extreme - temperature, -most), most)
-        return Setpoint(round(level, 1), None, (self._extreme, self._cycling.rate))
+        return self._ramp_from and _on_ramp(self._ramp_from, self._extreme, self._cycling.rate, now)
 
     def follow(self, climate: Climate, dew: float, now: float) -> Air:
         cycling, elapsed = self._cycling, now - self._last
@@ -331,7 +336,10 @@ class Cycling(Program):
 
 
 class CoolingDown(Program):
-    """The orderly ending: dry and cool in steps, or cool under bias, or just cool for the post-test."""
+    """The orderly ending: dry and cool in steps, or cool under bias, or just cool for the post-test.
+
+    After cycles it goes no faster than they did, since a last shock would damage the survivors.
+    """
 
     def __init__(self, control: Control, place: Place, idle: float) -> None:
         super().__init__(control, place)
@@ -339,9 +347,13 @@ class CoolingDown(Program):
         self._idle = idle if cool_to is None else min(idle, cool_to - place.settings.band)
         self._is_humid = bool(place.devices[0].cell.given.humidity)
         self._lowest: float | None = None if self._is_humid else self._idle
+        self._cycling = place.devices[0].cell.given.cycling
+        self._ramp_from: tuple[float, float] | None = None
         self.is_done = False
 
     def setpoint(self, now: float) -> Setpoint | None:
+        if self._cycling:
+            return self._ramp_from and _on_ramp(self._ramp_from, self._idle, self._cycling.rate, now)
         # The bias goes before the moisture does.
         if self._lowest is None or (self._is_humid and any(device.on for device in self._devices)):
             return None
@@ -349,6 +361,9 @@ class CoolingDown(Program):
 
     def follow(self, climate: Climate, dew: float, now: float) -> Air:
         state, cool_to, devices = self._state, self._settings.cool_under_bias_to, self._devices
+        self._ramp_from = self._ramp_from or (now, climate.temperature)
+        if self._cycling and (setpoint := self.setpoint(now)) and setpoint.temperature != self._idle:
+            self._deadline = now + self._settings.reach_within
         if self._is_humid:
             dew = max(dew, dew_point(climate.temperature, climate.humidity or 0.0), -100)
             safe = max(self._idle, math.ceil(dew + _ABOVE_DEW_POINT))
@@ -361,7 +376,7 @@ class CoolingDown(Program):
         if not state.at_rest and is_dry and abs(climate.temperature - self._idle) <= _NEAR_IDLE:
             state.at_rest = True
             self._control.announce_change()
-        self.is_done = (state.at_rest or not self._is_humid) and not any(device.is_busy for device in devices)
+        self.is_done = (state.at_rest or not (self._is_humid or self._cycling)) and not any(d.is_busy for d in devices)
         is_cooling_under_bias = state.cools_under_bias and any(device.ledger.is_running for device in devices)
         if is_cooling_under_bias or not (state.at_rest or self.is_done):
             self._give_up_if_late(climate, now, "dried and cooled" if self._is_humid else "cooled")

@@ -1,4 +1,4 @@
-"""Whether a chamber's readings can be believed."""
+"""A chamber's thermometers, and whether their readings can be believed."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,12 @@ from typing import NamedTuple
 from ...config.plan import Chamber as ChamberSettings
 from ...config.units import format_duration
 from ...drivers.roles import Climate
+from ..bench.clock import to_tick
+from ..bench.instruments import Rack
+from ..bench.setup import Setup
+from ..record.journal import Journal
+from .climate_log import ClimateLog
+from .device import Device
 
 _PLAUSIBLE = (-120.0, 700.0)
 _SENSOR_NOISE = 2.0
@@ -58,3 +64,47 @@ class SensorCheck:
             what = f"{name} jumped from {before:.1f} to {temperature:.1f} °C in {format_duration(elapsed)}"
             return SensorFault(what, is_danger=False)
         return None
+
+
+class Sensors:
+    """A chamber's own, a thermocouple among its devices, or both. The last stands for the devices."""
+
+    def __init__(self, journal: Journal, setup: Setup, rack: Rack, devices: list[Device]) -> None:
+        cell, bench = devices[0].cell, setup.bench
+        fixture = next((d.cell.fixture for d in devices if d.cell.fixture and d.cell.fixture.thermocouple), None)
+        names = [name for name in (cell.chamber, fixture and fixture.thermocouple) if name]
+        self.instruments = bench.with_multiplexers(bench.split_channel(name)[0] for name in names)
+        self._driver = rack.chamber(cell.chamber) if cell.chamber else None
+        self._read_thermocouple = rack.thermometer(fixture) if fixture else None
+        self._hottest = max(cell.temperatures, default=-math.inf)
+        limit = bench.limits.temperature
+        self._checks = [SensorCheck(name, setup.plan.chamber, limit, name != cell.chamber) for name in names]
+        self._logs = {setup.chambers.index(name): ClimateLog(journal) for name in names}
+
+    def read(self) -> list[Climate]:
+        climates = [self._driver.read_climate()] if self._driver else []
+        if self._read_thermocouple:
+            air, temperature = climates[0] if climates else Climate(math.nan, math.nan), self._read_thermocouple()
+            fault = None if math.isfinite(temperature) else "it is open"
+            climates.append(air._replace(temperature=temperature, fault=fault))
+        return climates
+
+    def faults(self, now: float) -> list[str]:
+        """Reads them, and changes nothing."""
+        pairs = zip(self._checks, self.read(), strict=True)
+        return [fault.what for check, climate in pairs if (fault := check.fault_in(climate, now, self._hottest))]
+
+    def check(self, climates: list[Climate], now: float) -> list[SensorFault]:
+        pairs = zip(self._checks, climates, strict=True)
+        return [fault for check, climate in pairs if (fault := check.see(climate, now, self._hottest))]
+
+    def log(self, climates: list[Climate], now: float, is_steady: bool) -> None:
+        for (index, log), climate in zip(self._logs.items(), climates, strict=True):
+            if not climate.fault:
+                values = [math.nan if value is None else value for value in climate[:4]]
+                values[2:] = values[2:] if climate is climates[0] and self._driver else (math.nan, math.nan)
+                log.add((index, to_tick(now), *values), is_steady)
+
+    def flush(self) -> None:
+        for log in self._logs.values():
+            log.flush()

@@ -19,8 +19,9 @@ from ...config.files import parse_document
 from ...config.state import state_folder
 from ..bench.locks import Claim
 from ..bench.setup import load_bench
-from ..engine.chamber import ChamberTask, confusable_chamber, is_anonymous
+from ..engine.chamber import ChamberTask
 from ..engine.session import Session
+from ..engine.twins import confusable_chamber, is_anonymous
 from ..record.folder import write_durably
 from ..record.holder import this_process
 from ..record.schema import Event

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from wearout.analysis.criteria.curves import current_at, voltage_at
+from wearout.analysis.criteria.curves import current_at, has_step, voltage_at
 from wearout.analysis.criteria.judge import Criteria, Life, judge
 
 
@@ -14,6 +14,14 @@ def test_a_threshold_lies_on_the_exponential_between_two_points(sign):
     curve = [(sign * volts, sign * 1e-9 * 10 ** (10 * (volts - 1))) for volts in (0.5, 1.0, 1.5)]
     assert voltage_at(curve, 100e-9) == voltage_at(curve[::-1], -100e-9) == pytest.approx(sign * 1.2)
     assert voltage_at(curve, 1.0) == voltage_at(curve, 1e-20) == math.inf
+
+
+def test_a_curve_that_is_steeper_than_any_transistor_has_a_step():
+    # 60 mV a decade is the steepest that a gate can make at room temperature.
+    steepest = [(volts / 4, 1e-12 * 10 ** (volts / 4 / 0.06)) for volts in range(3)]
+    assert not has_step(steepest, noise=1e-12)
+    assert has_step([(1.0, 1e-4), (1.05, 1e-12)], noise=1e-12), "a lead came off"
+    assert not has_step([(0.0, 1e-18), (0.05, 1e-12)], noise=1e-12), "both are noise"
 
 
 def test_a_current_lies_on_the_line_between_two_points():

@@ -23,6 +23,7 @@ def test_a_night_that_has_shown_a_fault_breaks_no_invariant(path, tmp_path):
 @pytest.mark.parametrize(
     ("name", "night"),
     [
+        ("readings are judged though their oven has left its band", "a-door-cools-diodes-at-their-reading"),
         ("a lost lead's time counts as stress", "a-board-is-pulled-before-a-restart"),
         ("a source that gives half of its level is believed", "a-weak-output-is-found-at-a-readout"),
         ("an instrument that answers at another's address is taken for it", "a-shared-source-swaps-ports"),

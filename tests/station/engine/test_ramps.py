@@ -27,7 +27,8 @@ def test_cycling_seldom_writes_a_setpoint_and_keeps_the_rate(tmp_path, model, mo
     assert outcome.state == "finished"
     assert 2 * CYCLES <= simulated.instruments["chamber"].setpoint_writes <= most_writes
     with open_run(tmp_path / "run") as run:
-        climate, last_cycle_ends = run.climate("chamber"), run.readings("J1")["time"][-1]
-    minutes = np.interp(np.arange(0, last_cycle_ends, 60), climate["time"], climate["temperature"])
+        climate = run.climate("chamber")
+    minutes = np.interp(np.arange(0, climate["time"][-1], 60), climate["time"], climate["temperature"])
+    assert climate["temperature"][-1] == pytest.approx(25, abs=15), "the way back to idle is part of it"
     assert (minutes.min(), minutes.max()) == (pytest.approx(-40, abs=1), pytest.approx(125, abs=1))
     assert np.abs(np.diff(minutes)).max() == pytest.approx(KELVINS_A_MINUTE, rel=0.1)
