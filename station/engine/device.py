@@ -85,6 +85,10 @@ class Device:
         if cell.is_read_out_hot:
             self.timetable.read_out_at = self.timetable.read_out_at or 0.0
         self._planned = (cell.stop.after or math.inf) if described.counts_cycles else cell.duration
+        if self.suspect:
+            # It may have been noted ahead on its own.
+            self.seen(self.suspect.reading.time)
+            self.leads.checked_at, self.leads.is_open = self.suspect.reading.time, self.suspect.is_open
 
     def record(self) -> DeviceRecord:
         stress, doubt, spans = self.ledger.outlook()

@@ -7,6 +7,7 @@ the other devices of its fixture are read too. Nothing here does I/O; the caller
 import math
 from dataclasses import replace
 
+from ..record.ahead import Amendment
 from ..record.holds import Cause
 from ..record.schema import OUT_OF_CONTEXT
 from . import context, judging
@@ -50,7 +51,7 @@ class SecondLook:
         self.suspects.append(device)
         self.note_check(device, suspect.reading.time, suspect.is_open)
         if suspect.goes_off:
-            self._control.journal.note_ahead(device)
+            self._control.journal.note_ahead(device, Amendment(device.fate.readings, {"suspect": vars(suspect)}))
 
     def note_check(self, device: Device, time: float, is_open: bool) -> None:
         device.leads.checked_at, device.leads.is_open = time, is_open

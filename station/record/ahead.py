@@ -8,14 +8,23 @@ import contextlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .schema import DeviceRecord, restore
 
 _FILE = ".verdicts"
 Row = tuple[Any, ...]
+_as_json = json.JSONEncoder(default=float).encode
+
+
+class Amendment(NamedTuple):
+    """What a record lacks of a bad reading that is not yet stored."""
+
+    readings: int
+    """The record's count of readings. Any later record has the bad one too."""
+    memory: dict[str, Any]
 
 
 @dataclass(eq=False)
@@ -37,11 +46,17 @@ class AheadFile:
 
     def note(self, index: int, record: DeviceRecord, waiting: Mapping[str, list[tuple[int, Row]]]) -> None:
         """`waiting` has the device's uncommitted rows, each with the place that it will have in its table."""
-        line = json.dumps([index, vars(record), waiting], default=float)
+        self._append([index, vars(record), waiting])
+
+    def amend(self, index: int, amendment: Amendment) -> None:
+        """For a device whose last record is committed."""
+        self._append([index, *amendment])
+
+    def _append(self, entry: list[Any]) -> None:
         with contextlib.suppress(OSError):
             if self._descriptor is None:
                 self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-            os.write(self._descriptor, f"\n{line}".encode())
+            os.write(self._descriptor, f"\n{_as_json(entry)}".encode())
 
     def newer_than(self, committed: list[DeviceRecord], ends: Mapping[str, int]) -> list[Note]:
         """`ends` is how many rows each table has."""
@@ -55,7 +70,12 @@ class AheadFile:
             # A power cut may have torn it.
             with contextlib.suppress(ValueError, TypeError, IndexError, KeyError):
                 index, stored, waiting = json.loads(line)
-                record, known = restore(DeviceRecord, stored), committed[index]
+                known = committed[index]
+                if isinstance(stored, int):
+                    if stored == known.readings:
+                        notes[index] = Note(index, replace(known, memory=waiting | known.memory), {})
+                    continue
+                record = restore(DeviceRecord, stored)
                 if isinstance(waiting, list):  # format 1 had only readings, and without their places
                     unstored = waiting[known.readings - record.readings :]
                     waiting = {"readings": [(ends["readings"], row) for row in unstored]}

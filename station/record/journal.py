@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import pydantic_core
 
-from .ahead import AheadFile
+from .ahead import AheadFile, Amendment
 from .folder import sync_folder
 from .replacing import replace_file
 from .schema import JOURNAL, TABLES, TABLES_OF_FORMAT_1, DeviceRecord, Event, Progress, Rows, RunInfo
@@ -67,6 +68,14 @@ def upgrade_journal(
         database.executemany("REPLACE INTO devices VALUES (?, ?)", enumerate(json.dumps(vars(d)) for d in devices))
 
 
+def _json_of(value: object) -> str:
+    """pydantic is three times as quick as the standard library, but refuses text that is not valid Unicode."""
+    try:
+        return pydantic_core.to_json(value, inf_nan_mode="constants").decode()
+    except pydantic_core.PydanticSerializationError:
+        return json.dumps(value)
+
+
 class Journal:
     """Hold `lock` while changing a device and adding its reading, so that each commit is one consistent moment.
 
@@ -95,6 +104,7 @@ class Journal:
         self._readings = self._rows["readings"]
         self._events: list[Event] = []
         self._changed: set[Journalled] = set()
+        self._in_commit: set[Journalled] = set()
         seen = self._database.execute("SELECT json FROM run WHERE key = 'seen'").fetchone()
         self._seen: dict[str, float] = json.loads(seen[0]) if seen else {}
         self._kept: dict[str, Callable[[], object]] = {"seen": lambda: self._seen} if "ledger" in tables else {}
@@ -112,9 +122,15 @@ class Journal:
         self._readings.append(row)
         self._changed.add(device)
 
-    def note_ahead(self, device: Journalled) -> None:
-        """Call before a reading makes a device go off. The caller holds `lock`."""
+    def note_ahead(self, device: Journalled, amendment: Amendment | None = None) -> None:
+        """Call before a reading makes a device go off. The caller holds `lock`.
+
+        The `amendment` is all that this reading has changed. It is far quicker to note than the whole record.
+        """
+        is_committed = device not in self._changed and device not in self._in_commit
         self._changed.add(device)
+        if is_committed and amendment:
+            return self._ahead.amend(device.index, amendment)
         waiting = {
             table: [(place, row) for place, row in enumerate(rows, self._ends[table]) if row[0] == device.index]
             for table, rows in self._rows.items()
@@ -202,21 +218,19 @@ class Journal:
             # A failing reading needs the lock before its device goes off, so it is held for one record at a time,
             # and then for the few that have changed again meanwhile.
             with self.lock:
-                changed, self._changed = self._changed, set()
-            devices = {device.index: self._as_json(device) for device in changed}
+                self._in_commit, self._changed = self._in_commit | self._changed, set()
+            devices = {device.index: self._as_json(device) for device in self._in_commit}
             with self.lock:
                 rows = {table: waiting.copy() for table, waiting in self._rows.items() if waiting}
                 events, asked = self._events.copy(), self._asked
                 devices |= {device.index: self._as_json(device) for device in self._changed}
-                changed, self._changed = changed | self._changed, set()
+                self._in_commit, self._changed = self._in_commit | self._changed, set()
                 if not (events or devices or asked > self._done or (rows and self._closing)):
                     return
-                kept = [(key, json.dumps(value())) for key, value in self._kept.items()]
+                kept = [(key, _json_of(value())) for key, value in self._kept.items()]
             try:
                 self._store(rows, events, devices, kept)
             except (sqlite3.Error, OSError) as error:
-                with self.lock:
-                    self._changed |= changed
                 self.failure = error
                 self._on_failure(error)
                 return
@@ -226,6 +240,7 @@ class Journal:
                     self._ends[table] += len(stored)
                     del self._rows[table][: len(stored)]
                 del self._events[: len(events)]
+                self._in_commit = set()
             self._done = asked
             for listener in self.listeners if events else ():
                 # A closed terminal or a full log must not end the run.
@@ -236,7 +251,7 @@ class Journal:
         with self.lock:
             record = device.record()
             self._seen.pop(str(device.index), None)
-        return json.dumps(vars(record))
+        return _json_of(vars(record))
 
     def _store(
         self,

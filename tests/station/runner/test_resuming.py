@@ -29,9 +29,11 @@ def fatal(self):
     os._exit(9)
 Channel.off = fatal
 note = Journal.note_ahead
-def noting(self, device):
+def noting(self, device, *amendment):
     self._committing.acquire(blocking=False)
-    note(self, device)
+    if HAS_CHANGED:
+        self.note_change(device)
+    note(self, device, *amendment)
 Journal.note_ahead = noting
 """
 
@@ -82,8 +84,9 @@ def test_a_baseline_and_a_confirmation_count_survive(lab):
     assert lab.devices()["B"].memory["judges"][0]["baselines"] == baselines
 
 
-def test_a_device_that_was_switched_off_before_its_verdict_was_committed_is_not_stressed_again(lab):
-    runner = lab.serve().start(prelude=DIE_WHEN_SWITCHING_OFF)
+@pytest.mark.parametrize("has_changed", [False, True], ids=["its record committed", "its record behind"])
+def test_a_device_that_was_switched_off_before_its_verdict_was_committed_is_not_stressed_again(lab, has_changed):
+    runner = lab.serve().start(prelude=f"HAS_CHANGED = {has_changed}{DIE_WHEN_SWITCHING_OFF}")
     lab.break_down("A")
     assert runner.wait() == 9
     assert (lab.on(), lab.devices()["A"].state) == ("BC", "stressing")
