@@ -38,6 +38,8 @@ class Measured:
 
     def parse(self, text: object) -> float | Quantity:
         quantity = parse_quantity(text, *self.bases)
+        if (spelt := split_quantity(str(text))[1]) in ("MV", "MA", "MW"):
+            raise ValueError(f'"{text}" has a capital M, which means a million. For a thousandth, write m{spelt[1]}.')
         if quantity.value == 0 and self.sign in ("positive", "not zero"):
             raise ValueError(f'"{text}" must not be zero.')
         if quantity.value < 0 and self.sign in ("positive", "not negative"):

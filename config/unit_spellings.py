@@ -23,6 +23,8 @@ _OTHER_SPELLINGS = {
 _COUNTED = dict.fromkeys(("cycle", "cycles", "cyc", "zyklen"), "cycles") | {"km": "km", "miles": "miles"}
 BARE_PREFIXES = {"p": -12, "n": -9, "u": -6, "μ": -6, "µ": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 """Those that may follow a number without a unit, as in `1.1u`."""
+_IN_DOUBT = ("MOHM", "MOHMS", "MW", "MF")
+"""In capitals, these may be milli or mega; on a capacitor, MF is even micro."""
 _PREFIXES = {"pico": "p", "nano": "n", "micro": "u", "milli": "m", "kilo": "k", "mega": "M"}
 
 
@@ -33,9 +35,9 @@ def spelt_unit(text: str) -> Unit | None:
     word = re.sub(r"(?i)(?<=.)(?:dc|ac|[24]w)$", "", word)
     if word.lower() in _COUNTED:
         return Unit(_COUNTED[word.lower()], _ONE)
-    if word in ("MA", "MV", "NA", "NV", "PA"):  # in capitals; nobody logs mega-amperes
+    if word in ("MA", "MV", "NA", "NV", "PA", "UF", "NF"):  # in capitals; nobody logs mega-amperes
         word = word[0].lower() + word[1]
-    if word in ("MOHM", "MOHMS", "mS", "uS", "μS", "nS", "Pa"):  # milli or mega; siemens; pascal
+    if word in _IN_DOUBT or word in ("mS", "uS", "μS", "nS", "Pa"):  # siemens; pascal
         return None
     if re.fullmatch("[pnuμm]F", word):  # alone, an F is more often degrees
         word = f"{word[0]}farad"
@@ -45,10 +47,13 @@ def spelt_unit(text: str) -> Unit | None:
 
 
 def converted(value: float, given: str, wanted: str, is_difference: bool = False) -> float | None:
-    """From one unit to another, or None if they measure different things. Any unit may take a prefix."""
-    for one in _meanings(given):
+    """From one unit to another, or None if they measure different things. Any unit may take a prefix.
+
+    It is None too if the prefix is in doubt: from mohm to Mohm is a slip of the shift key, and not a factor of 1e9.
+    """
+    for one in _meanings(wanted if given == wanted.upper() else given):
         for other in _meanings(wanted):
-            if one.base == other.base:
+            if one.base == other.base and {one.factor, other.factor} != {Decimal("1e-3"), Decimal("1e6")}:
                 offsets = (0, 0) if is_difference else (one.offset, other.offset)
                 return float((Decimal(repr(value)) + offsets[0]) * one.factor / other.factor - offsets[1])
     return None
@@ -56,6 +61,10 @@ def converted(value: float, given: str, wanted: str, is_difference: bool = False
 
 def _meanings(text: str) -> list[Unit]:
     word = unicodedata.normalize("NFKC", text).replace(" ", "")
+    if word in _IN_DOUBT:
+        return [Unit(word, _ONE)]
+    if word in ("MA", "MV"):
+        word = f"m{word[1]}"
     known = parse_unit(word) or spelt_unit(word)
     prefixed = [Unit(word[1:], Decimal(10) ** BARE_PREFIXES[word[0]])] if word[1:] and word[0] in BARE_PREFIXES else []
     return [Unit(word, _ONE), *([known] if known else []), *prefixed]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...analysis.tables.cells.files import among, choose, read_tables
 from ...analysis.tables.cells.hints import Hints
-from ...analysis.tables.cells.labels import is_device_heading
+from ...analysis.tables.cells.labels import is_device_heading, is_label
 from ...analysis.tables.cells.table import Column, Table, quoted
 from ...config.errors import InputError, suggest
 from ...config.unit_spellings import converted
@@ -53,7 +53,7 @@ def read_hand_readout(path: Path, run: Run, hints: Hints) -> HandReadout:
     if not found.values:
         raise InputError(f"{head.place} has no values yet.")
     used = naming, *quantities.values()
-    if unused := [column for column in head.columns if column not in used and column.is_numeric]:
+    if unused := [c for c in head.columns if c not in used and c.is_numeric and not is_label(c)]:
         found.warnings.append(f"The run reads nothing like {quoted(unused)} by hand, so that is not recorded.")
     return found
 
@@ -109,6 +109,7 @@ def _values_in(table: Table, column: Column, unit: str, found: HandReadout) -> l
         note = f'"{column.heading}" has no unit, and is taken to be in {unit}.'
         found.notes += [note] * (note not in found.notes)
     if converted(1.0, spelt or unit, unit) is None:
-        raise InputError(f'{table.place}: "{column.heading}" is in {spelt}, but the run reads it in {unit}.')
+        doubt = " A small m is milli, and a capital M mega. Check the heading." * (spelt[0] in "mM")
+        raise InputError(f'{table.place}: "{column.heading}" is in {spelt}, but the run reads it in {unit}.{doubt}')
     values: list[float] = numbers.values.tolist()
     return [(converted(value, spelt or unit, unit) or 0.0) if math.isfinite(value) else value for value in values]

@@ -9,6 +9,8 @@ from wearout.station.bench.setup import load_setup
 SLIPS = [
     ("oven", "compliance =", "complience =", 'cell "6V", complience: unknown key. Did you mean "compliance"'),
     ("oven", 'voltage = "6 V"\ncomp', 'voltage = "6"\ncomp', 'plan.toml, cell "6V", voltage: 6 has no unit'),
+    ("oven", '"100 mA"', '"100 MA"', 'limits.current: "100 MA" has a capital M'),
+    ("transistor-bti", 'failure = { shift = "50 mV"', 'failure = { shift = "50 MV"', "For a thousandth, write mV"),
     ("oven", '"100 uA"', '"100 V"', "must be a current"),
     ("oven", '"100 uA"', '"200 mA"', "above this bench's limit of 100 mA. Did you mean 200 uA?"),
     ("oven", '"100 uA"', '"20 uA"', "failure.above: 25 uA cannot be reached with the compliance of 20 uA"),

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wearout.config import InputError
+from wearout.config.unit_spellings import converted
 from wearout.config.units import format_quantity, parse_quantity
 
 
@@ -53,3 +54,15 @@ def test_a_refusal_gives_the_cause(text, base, cause):
 @given(st.floats(1e-14, 1e13), st.sampled_from(["V", "A", "ohm", "s", "fraction"]))
 def test_what_is_shown_can_be_typed_back(value, unit):
     assert parse_quantity(format_quantity(value, unit), unit).value == pytest.approx(value, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted", "factor"),
+    [
+        *[("UF", "uF", 1), ("mF", "uF", 1e3), ("MV", "V", 1e-3), ("MHZ", "kHz", 1e3), ("MΩ", "kohm", 1e3)],
+        *[("MOHM", "mohm", 1), ("LUX", "lux", 1), ("MW", "MW", 1), ("Mohm", "ohm", 1e6), ("mohm", "ohm", 1e-3)],
+        *[("MF", "uF", None), ("MOHM", "ohm", None), ("MW", "W", None), ("Mohm", "mΩ", None), ("mohm", "Mohm", None)],
+    ],
+)
+def test_a_unit_in_capitals_is_read_as_meant_or_not_at_all(given, wanted, factor):
+    assert converted(1, given, wanted) == factor
