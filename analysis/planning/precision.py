@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...config.errors import InputError
+from ...config.progress import tracked
 from ..life.acceleration import Levels, levels_for
 from ..life.distributions import STANDARDS, Array, require_distribution
 from ..life.fit import Fit
@@ -113,7 +114,7 @@ def simulate_plan(
     )
     centre, random = log_scale(stresses), np.random.default_rng(seed)
     failures, found = np.zeros(len(cells)), []
-    for _ in range(trials):
+    for _ in tracked("Simulating", range(trials), trials):
         z = random.normal(size=sum(sizes)) if distribution == "lognormal" else -random.gumbel(size=sum(sizes))
         lives = np.split(np.exp(np.clip(centre + sigma * z, -600, 600)), np.cumsum(sizes)[:-1])
         seen = [_observe(cell, own) for cell, own in zip(cells, lives, strict=True)]

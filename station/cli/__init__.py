@@ -15,6 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 from ...config.errors import InputError
 from ...drivers.errors import InstrumentError
 from .shared.paths import expanding_paths
+from .shared.progress_line import showing_progress
 from .shared.terminal import EXIT_FAILED, EXIT_REFUSED
 
 COMMANDS = {
@@ -133,7 +134,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        app(arguments, prog_name="wearout", windows_expand_args=False)
+        with showing_progress():
+            app(arguments, prog_name="wearout", windows_expand_args=False)
     except (InputError, InstrumentError) as error:
         print(error, file=sys.stderr)
         sys.exit(EXIT_REFUSED if isinstance(error, InputError) else EXIT_FAILED)

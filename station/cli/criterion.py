@@ -9,7 +9,7 @@ from ..record.run import Run, open_run
 from ..report.refresh import refresh_report
 from ..results.kept_criteria import Levels, describe_kept, judged_by, keep_criterion, kept_criteria, parse_level
 from .shared.options import AsJson, RunPath
-from .shared.terminal import print_json, print_table, print_warnings, working
+from .shared.terminal import print_json, print_table, print_warnings
 
 
 def _level(text: str) -> Any:
@@ -32,7 +32,7 @@ def criterion(
     The record stays as it is. `fit`, `report` and `export` use a kept criterion when given --criterion and its number.
     """
     warnings = []
-    with open_run(run) as opened, working("Judging the readings again"):
+    with open_run(run) as opened:
         given = {"above": above, "below": below, "change": change, "rise": rise, "fall": fall, "shift": shift}
         if levels := _levels(opened, given):
             keep_criterion(opened, levels, reason)

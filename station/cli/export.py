@@ -9,7 +9,7 @@ from ...config.errors import InputError, suggest
 from ..report.export import TABLES, check_target, export_run
 from ..results.kept_criteria import open_judged
 from .shared.options import AsJson, Criterion, RunPath
-from .shared.terminal import ProgressBar, print_json, print_notes, working
+from .shared.terminal import print_json, print_notes
 
 
 def export(
@@ -26,11 +26,8 @@ def export(
     for table in only or ():
         if table not in TABLES:
             raise InputError(f'--only: there is no table "{table}". {suggest(table, TABLES)}')
-    remarks: list[str] = []
-    with working("Judging the readings again"):
-        judged = open_judged(run, criterion)
-    with judged as opened, ProgressBar("Writing") as bar:
-        written = export_run(opened, out, only or (), bar.show, remarks.append)
+    with open_judged(run, criterion) as opened:
+        written, remarks = export_run(opened, out, only or ())
     print_notes(remarks, as_json)
     if as_json:
         print_json({"files": [{"path": str(path), "tables": tables} for path, tables in written]})

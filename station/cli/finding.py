@@ -11,7 +11,7 @@ from ..record.run import open_run
 from ..report.refresh import refresh_report
 from ..results.findings import read_findings, record_finding, require_devices
 from .shared.options import AsJson, RunPath
-from .shared.terminal import print_json, print_table, print_warnings, working
+from .shared.terminal import print_json, print_table, print_warnings
 
 
 def finding(
@@ -38,9 +38,7 @@ def finding(
     for device in devices or ():
         record_finding(path, device, mode, "censor" if censor else "exclude" if exclude else "keep", reason)
     if devices:
-        with working("Making the report again"):
-            warnings = refresh_report(path)
-        print_warnings(warnings, stderr=True)
+        print_warnings(refresh_report(path), stderr=True)
     findings = read_findings(path).values()
     if as_json:
         print_json([asdict(found) for found in findings])

@@ -9,6 +9,7 @@ import typer
 
 from ...config.errors import InputError
 from ..record.run import is_run, open_run
+from .shared.progress_line import hide_progress
 
 
 def gui(
@@ -34,6 +35,7 @@ def gui(
 
 
 def load_window() -> Callable[..., None]:
+    hide_progress()
     # Nothing that is being loaded is garbage, and looking through it takes a tenth of the time.
     gc.disable()
     try:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ...config.progress import announce
 from ...config.units import Quantity
 from ...drivers.errors import InstrumentError
 from ..bench.clock import RealClock
@@ -18,7 +19,7 @@ from ..bench.setup import Setup, load_setup
 from ..record.holder import this_process
 from ..runner.signals import on_interrupt
 from .shared.options import AsJson, BenchPath, PlanPath
-from .shared.terminal import ProgressBar, print_json, print_table
+from .shared.terminal import print_json, print_table
 
 
 def probe(
@@ -54,7 +55,6 @@ def _probe_real_bench(setup: Setup) -> list[Probed]:
     with contextlib.ExitStack() as stack:
         claim.acquire()
         stack.callback(claim.release)
-        bar = stack.enter_context(ProgressBar("Probing"))
         # One that is left from an earlier `safe` is not ours to clear, and means nothing for the probe.
         latch = Latch(setup.bench, names)
         was_latched = latch.is_set()
@@ -63,7 +63,7 @@ def _probe_real_bench(setup: Setup) -> list[Probed]:
             nonlocal done
             if interruptions or (latch.is_set() and not was_latched):
                 raise InstrumentError(f"The probe has stopped, since {(*interruptions, 'wearout safe was used')[0]}.")
-            bar.show(min(1.0, done / total))
+            announce("Probing", min(1.0, done / total))
             done += 1
 
         on_interrupt(interruptions.append)

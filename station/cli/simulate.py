@@ -13,6 +13,7 @@ from ..bench.setup import load_bench
 from ..bench.simulated import served_bench_text, simulate_bench
 from ..record.folder import write_durably
 from ..runner.signals import on_interrupt
+from .shared.progress_line import hide_progress
 from .shared.terminal import print_table
 
 
@@ -32,6 +33,7 @@ def simulate(
             write_durably(write_bench, served_bench_text(document.text, bench, server.addresses))
         except OSError as error:
             raise InputError(f"{write_bench} cannot be written: {error.strerror}.") from None
+        hide_progress()
         print_table(("Simulated instrument", "Address"), server.addresses.items())
         print(f"\nUse --bench {write_bench}. Ctrl-C ends the simulation.", flush=True)
         while not interruptions:

@@ -20,7 +20,8 @@ from ..results.findings import Finding, with_findings
 from ..results.status import status_of
 from ..results.troubles import Trouble
 from .shared.options import AsJson, RunPath
-from .shared.terminal import console, print_json, table, working
+from .shared.progress_line import hide_progress
+from .shared.terminal import console, print_json, table
 
 _WATCH_EVERY = 1.0
 _LAST_EVENTS = 5
@@ -46,8 +47,7 @@ def status(
         if page:
             from ..report.status_page import write_status_page  # It loads matplotlib.
 
-            with working("Drawing the curves"):
-                write_status_page(opened, page)
+            write_status_page(opened, page)
             return
         if watch:
             with contextlib.suppress(KeyboardInterrupt):
@@ -60,6 +60,7 @@ def status(
 
 def _watch(run: Run) -> None:
     """On a terminal, one screen that is redrawn. Elsewhere, a line for each event."""
+    hide_progress()
     screen, seen, unattended = console(), 0, 0.0
     recent: list[str] = []
     with Live(console=screen, transient=True, auto_refresh=False) as live:

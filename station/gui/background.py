@@ -1,19 +1,23 @@
 """Work that must not hold up the window: functions in a thread, and `wearout` commands in processes of their own."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import traceback
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 from ...config.errors import InputError
+from ...config.progress import PROGRESS_FILE
 
 Result = TypeVar("Result")
 # Without -P, a file such as random.py in the user's folder would stand in for the library's.
@@ -95,6 +99,15 @@ class Reply:
             return None
 
 
+@dataclass
+class _Running:
+    activity: str
+    on_reply: Callable[[Reply], object]
+    files: list[IO[bytes]]
+    progress_file: Path
+    progress: str = ""
+
+
 class Commands(QObject):
     """Starts `wearout` commands. Each goes on to its end even if the window is closed or killed."""
 
@@ -102,7 +115,7 @@ class Commands(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._running: dict[subprocess.Popen[bytes], tuple[str, list[IO[bytes]], Callable[[Reply], object]]] = {}
+        self._running: dict[subprocess.Popen[bytes], _Running] = {}
         self._when_idle: list[Callable[[], object]] = []
         self._timer = QTimer(self, interval=40)
         self._timer.timeout.connect(self._collect)
@@ -112,11 +125,12 @@ class Commands(QObject):
         return bool(self._running)
 
     def activities(self) -> list[str]:
-        return [activity for activity, _, _ in self._running.values() if activity]
+        return [each.activity + each.progress for each in self._running.values() if each.activity]
 
     def start(self, activity: str, arguments: list[object], on_reply: Callable[[Reply], object]) -> None:
         """`activity` is shown meanwhile, unless it is empty."""
         files: list[IO[bytes]] = []
+        progress_file = _progress_file()
         try:
             # Files, since a pipe would break when the window goes.
             files += [_scratch_file(), _scratch_file()]
@@ -125,7 +139,7 @@ class Commands(QObject):
                 stdin=subprocess.DEVNULL,
                 stdout=files[0],
                 stderr=files[1],
-                env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+                env=os.environ | {"PYTHONIOENCODING": "utf-8", PROGRESS_FILE: str(progress_file)},
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
@@ -134,7 +148,7 @@ class Commands(QObject):
                 file.close()
             on_reply(Reply(3, "", f"wearout {arguments[0]} could not be started: {error}"))
             return
-        self._running[process] = activity, files, on_reply
+        self._running[process] = _Running(activity, on_reply, files, progress_file)
         self._timer.start()
         self.changed.emit()
 
@@ -147,18 +161,35 @@ class Commands(QObject):
         """Stops listening. The commands go on."""
         self._timer.stop()
         while self._running:
-            for file in self._running.popitem()[1][1]:
+            for file in self._running.popitem()[1].files:
                 file.close()
 
     def _collect(self) -> None:
         for process in [process for process in self._running if process.poll() is not None]:
-            _, files, on_reply = self._running.pop(process)
+            ended = self._running.pop(process)
             self.changed.emit()
-            on_reply(Reply(process.returncode, *map(_read_and_close, files)))
+            ended.on_reply(Reply(process.returncode, *map(_read_and_close, ended.files)))
+        for each in list(self._running.values()):
+            with contextlib.suppress(OSError, ValueError):
+                said = each.progress_file.read_text(encoding="utf-8")
+                progress = f" ({said.lower()})" if said.endswith("%") else ""
+                # It is empty while it is written anew.
+                if said and progress != each.progress:
+                    each.progress = progress
+                    self.changed.emit()
         if not self._running:
             self._timer.stop()
             while self._when_idle:
                 self._when_idle.pop()()
+
+
+def _progress_file() -> Path:
+    """The command makes it if it takes long, and removes it."""
+    try:
+        return Path(tempfile.gettempdir(), f"wearout-progress-{uuid.uuid4().hex}")
+    except OSError:
+        # On a full disk there is no such folder. The command cannot write here either, and goes on all the same.
+        return Path()
 
 
 def _scratch_file() -> IO[bytes]:

@@ -9,6 +9,7 @@ from dataclasses import InitVar, dataclass, field
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ...config.progress import announce
 from ...config.units import format_quantity
 from ..results.symbols import with_symbols
 
@@ -77,6 +78,7 @@ class Picture:
     kind: str = "picture"
 
     def __post_init__(self, figure: Figure) -> None:
+        announce("Drawing")
         drawn = io.BytesIO()
         # Text is left to the browser or the typesetter, which have the glyphs that matplotlib warns of lacking.
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "wearout"}), warnings.catch_warnings():

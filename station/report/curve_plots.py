@@ -16,7 +16,7 @@ from ..record.measurands import Measurand, measurands_of
 from ..record.run import Run
 from ..record.schema import CellRecord, DeviceRecord, Rows
 from ..results.lives import plan_of
-from ..results.rejudge import by_device
+from ..results.passes import by_device
 from ..results.symbols import with_symbols
 from .content import shown, time_unit_for
 from .criteria_words import when_read

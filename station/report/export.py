@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...config.errors import InputError
+from ...config.progress import tracked
 from ..record.run import Run
 from ..record.schema import EVIDENCE, FLAG_NAMES, UNITS, Rows
 from ..results.doubts import doubt_of
 from ..results.kept_criteria import later_events, remark_on
+from ..results.passes import climate_of
 from ..results.rejudge import described
 from .long_climate import climate_for_a_workbook
 from .spreadsheets import Cell, Sheet, as_text, drafted, write_csv, write_workbook
@@ -36,34 +38,34 @@ def check_target(path: Path, suffixes: Sequence[str], sources: Sequence[Path]) -
         raise InputError(f"{path} is the data itself, and is never overwritten. Choose another name.")
 
 
-def export_run(
-    run: Run,
-    path: Path,
-    tables: Sequence[str] = (),
-    progress: Callable[[float], None] | None = None,
-    tell: Callable[[str], None] | None = None,
-) -> list[tuple[Path, list[str]]]:
-    """Returns each file with its tables. As CSV, the first table goes to `path` and the others beside it."""
+def export_run(run: Run, path: Path, tables: Sequence[str] = ()) -> tuple[list[tuple[Path, list[str]]], list[str]]:
+    """Each file with its tables, and remarks. As CSV, the first table goes to `path` and the others beside it."""
     is_workbook = path.suffix.lower() == ".xlsx"
-    escape = str if is_workbook else as_text
-    is_of_use = {"climate": bool(run.info.chambers), "ledger": any(device.uncertain_s for device in run.devices())}
-    is_of_use["sweeps"] = any(cell.sweep is not None for cell in run.info.cells)
+    is_of_use = {
+        "climate": bool(run.info.chambers),
+        "ledger": any(device.uncertain_s for device in run.devices()),
+        "sweeps": any(cell.sweep is not None for cell in run.info.cells),
+    }
     names = list(dict.fromkeys(tables)) or [name for name in TABLES if is_of_use.get(name, True)]
-    is_summed_up = is_workbook and "climate" in names
-    climate, remark = climate_for_a_workbook(run) if is_summed_up else (run.blocks("climate"), None)
-    makers = {"readings": partial(_readings, progress=progress), "climate": partial(_climate, blocks=climate)}
-    makers |= {"lives": partial(_lives), "events": partial(_events), "ledger": partial(_ledger)}
-    makers["sweeps"] = partial(_sweeps)
-    sheets = [makers[name](run, escape) for name in names]
+    climate, remark = climate_of(run, "Writing the climate log"), None
+    if is_workbook and "climate" in names:
+        climate, remark = climate_for_a_workbook(run)
+    makers: dict[str, Callable[[Run, Escape], Sheet]] = {
+        "readings": _readings,
+        "lives": _lives,
+        "events": _events,
+        "climate": partial(_climate, blocks=climate),
+        "ledger": _ledger,
+        "sweeps": _sweeps,
+    }
+    sheets = [makers[name](run, str if is_workbook else as_text) for name in names]
     if is_workbook:
         write_workbook(path, [*sheets, _about(run, remark)])
-        if remark and tell:
-            tell(remark)
-        return [(path, names)]
+        return [(path, names)], [remark] if remark else []
     paths = [path, *(path.with_name(f"{path.stem}.{name}{path.suffix}") for name in names[1:])]
     for target, sheet in zip(paths, sheets, strict=True):
         write_csv(target, sheet)
-    return [(target, [name]) for target, name in zip(paths, names, strict=True)]
+    return [(target, [name]) for target, name in zip(paths, names, strict=True)], []
 
 
 def export_verdicts(devices: list[dict[str, Any]], path: Path) -> None:
@@ -150,7 +152,7 @@ def _sweeps(run: Run, escape: Escape) -> Sheet:
     return Sheet("sweeps", ["device", "cell", "swept", "level", "level_unit", *map(_heading, numbers)], rows())
 
 
-def _readings(run: Run, escape: Escape, progress: Callable[[float], None] | None) -> Sheet:
+def _readings(run: Run, escape: Escape) -> Sheet:
     cells, devices = run.info.cells, run.devices()
     wanted = {
         "resistance": any("resistance" in cell.columns for cell in cells),
@@ -168,15 +170,12 @@ def _readings(run: Run, escape: Escape, progress: Callable[[float], None] | None
     total = sum(device.readings for device in devices)
 
     def rows() -> Iterator[Sequence[Cell]]:
-        done = 0
-        for whole in run.blocks():
-            for block in np.array_split(whole, math.ceil(len(whole) / 10_000) or 1):
-                columns = [*names[block["device"]].T.tolist(), *(_blanked(block[name]) for name in numbers)]
-                columns.append(list(map(flags, block["flags"].tolist())))
-                yield from zip(*columns, *[["yes"] * len(block)] * run.info.simulated, strict=True)
-                done += len(block)
-                if progress:
-                    progress(done / max(total, done))
+        # In small pieces, since a workbook takes seconds for a whole block.
+        blocks = (piece for whole in run.blocks() for piece in np.array_split(whole, len(whole) // 10_000 + 1))
+        for block in tracked("Writing the readings", blocks, total, len):
+            columns = [*names[block["device"]].T.tolist(), *(_blanked(block[name]) for name in numbers)]
+            columns.append(list(map(flags, block["flags"].tolist())))
+            yield from zip(*columns, *[["yes"] * len(block)] * run.info.simulated, strict=True)
 
     headings = [escape(_heading(name, run.info.unit_of(name))) for name in numbers]
     header = ["device", "cell", *headings, "flags", *["simulated"] * run.info.simulated]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...analysis.life.distributions import Array
 from ..record.run import Run
 from ..record.schema import DOUBTFUL, EVIDENCE, DeviceRecord, Rows
-from ..results.rejudge import by_device
+from ..results.passes import by_device
 
 _LEAST_LAPSE = 1.0
 

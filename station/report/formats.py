@@ -13,6 +13,7 @@ import matplotlib
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...config.errors import InputError
+from ...config.progress import announce
 from .content import Document, Image
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -42,6 +43,7 @@ def as_pdf(document: Document) -> tuple[bytes, list[str]]:
     """Also warnings. It is a PDF/A, for archives, unless this computer's fonts lack a letter."""
     import typst
 
+    announce("Setting the pages")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "content.json").write_text(json.dumps(_plain(document, folder)), encoding="utf-8")

@@ -8,6 +8,7 @@ import numpy as np
 from ...config.units import format_duration
 from ..record.run import Run
 from ..record.schema import Rows
+from ..results.passes import climate_of
 
 MOST_ROWS = 30_000
 _STRETCHES = 3000
@@ -16,7 +17,7 @@ _LENGTHS = (10, 30, 60, 300, 600, 1800, 3600, 21_600, 86_400)
 
 def climate_for_a_workbook(run: Run) -> tuple[Iterator[Rows], str | None]:
     """Its blocks, and a remark if these are not all. Every row that is kept is one that was stored."""
-    blocks, first, count = run.blocks("climate"), [], 0
+    blocks, first, count = climate_of(run), [], 0
     for block in blocks:
         first.append(block)
         if (count := count + len(block)) > MOST_ROWS:

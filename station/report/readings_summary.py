@@ -22,6 +22,7 @@ from ..record.schema import (
     DeviceRecord,
     Rows,
 )
+from ..results.passes import climate_of, readings_of
 from .exposure import Exposure, place_among
 
 Keys = NDArray[np.intp]
@@ -115,13 +116,13 @@ def summarise_readings(run: Run, devices: list[DeviceRecord]) -> ReadingsSummary
     counts = {one: np.array([device.readings for device in devices]) for cell in cells for one in measurands_of(cell)}
     if any(cell.has_readout for cell in cells):  # then a curve may have few of a device's readings
         counts = {one: np.zeros(len(devices), np.intp) for one in counts}
-        for block in run.blocks():
+        for block in readings_of(run):
             for one, own in counts.items():
                 own += np.bincount(block["device"][np.isfinite(_values(block, one))], minlength=len(devices))
     curves = {key: Envelope(own.tolist(), _BUCKETS) for key, own in counts.items()}
     applied = {name: Spread(len(cells)) for name in ("voltage", "current", "temperature", "humidity")}
     digest, count = hashlib.sha256(), 0
-    for block in run.blocks():
+    for block in readings_of(run):
         digest.update(block.tobytes())
         count += len(block)
         keys, flags = block["device"].astype(np.intp), block["flags"]
@@ -149,13 +150,13 @@ def _climate(
 ) -> tuple[dict[str, Envelope], list[dict[tuple[float, float], bool]]]:
     chambers, cells = run.info.chambers, run.info.cells
     counts = np.zeros(len(chambers), np.intp)
-    for block in run.blocks("climate"):
+    for block in climate_of(run):
         counts += np.bincount(block["chamber"], minlength=len(chambers))
     climate = {name: Envelope(counts.tolist(), _CLIMATE_BUCKETS) for name in ("temperature", "setpoint", "humidity")}
     stressed = [exposure.stressed(cell.name) for cell in cells]
     lapses = [exposure.lapses(*(cell.name for cell in cells if cell.chamber == name)) for name in chambers]
     seen, latest = [np.zeros(len(own) + 1, bool) for own in lapses], np.zeros(len(chambers))
-    for block in run.blocks("climate"):
+    for block in climate_of(run):
         for name, envelope in climate.items():
             envelope.add(block["chamber"].astype(np.intp), block["time"], block[name])
         for key in np.unique(block["chamber"]).tolist():

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...config.errors import InputError
+from ...config.progress import announce
 from ..record.replacing import replace_file
 
 Cell = str | float | int | None
@@ -67,6 +68,7 @@ def write_workbook(path: Path, sheets: Iterable[Sheet]) -> None:
                     for column, cell in enumerate(row):
                         _write(page, number, column, cell)
                 part += 1
+        announce("Packing the workbook")
         try:
             book.close()
         except FileCreateError as error:

@@ -19,6 +19,7 @@ from ...analysis.studies.study import Study, study
 from ...analysis.studies.typed import parsed
 from ...analysis.tables.cells.hints import Hints
 from ...config.errors import InputError
+from ...config.progress import announce
 from ...config.unit_spellings import spelt_unit
 from ...config.units import split_quantity
 from ..record.run import is_run
@@ -61,6 +62,7 @@ class DriftStudy:
 
 def follow_drifts(drifts: Drifts, path: str | None, early: bool, asked: Mapping[str, Any]) -> DriftStudy:
     """`asked` are fields of `Question`, of which empty ones are not given. `early` turns the filter on."""
+    announce("Fitting the paths")
     paths = extrapolate(drifts.readings, drifts.limit, path, failed=drifts.failed)
     lives, question = drifts.lives(paths), overridden(drifts.question, _given(asked))
     warnings = [*drifts.warnings, *paths.warnings, *([] if asked.get("model") else drifts.unfitted)]

@@ -27,7 +27,7 @@ from ..record.run import Run, is_run, open_run
 from ..record.schema import ASIDE, COMPLIANCE, NOT_JUDGED, OVERFLOW, CellRecord, DeviceRecord, Rows, column_of
 from .findings import Finding, read_findings
 from .lives import ends_of, question_of, warnings_of
-from .rejudge import by_device
+from .passes import by_device, readings_of
 
 _LEVELS = ("above", "below")
 _SHARES = {"change": 0, "rise": 1, "fall": -1}
@@ -222,7 +222,7 @@ def _curves(
     cells = {cell.name: cell for cell in run.info.cells}
     treated = [findings.get(device.name, Finding(device.name)).treat for device in devices]
     parts = defaultdict(list)
-    for block in run.blocks():
+    for block in readings_of(run):
         for position, rows in by_device(block):
             if position < len(devices) and devices[position].state != "excluded" and treated[position] != "exclude":
                 device, cell = devices[position], cells[devices[position].cell]

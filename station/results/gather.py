@@ -18,6 +18,7 @@ from ...analysis.tables.cells.hints import NO_HINTS, Hints
 from ...analysis.tables.profiles import with_profile
 from ...analysis.tables.read import LifeTable, read_life_table
 from ...config.errors import InputError
+from ...config.progress import announce
 from ..record.run import Run, is_run
 from .breakdowns import breakdowns_of
 from .kept_criteria import open_judged, remark_on
@@ -38,6 +39,7 @@ class Gathered:
     """The units that a table marks as excluded, each with its reason."""
 
     def study(self) -> Study:
+        announce("Fitting")
         result = study(self.lives, with_ramp_law(self.lives, self.question))
         result.warnings += self.warnings
         result.given_names = self.given_names

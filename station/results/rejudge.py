@@ -1,7 +1,7 @@
 """Judges a stored run again, by other criteria."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,13 +34,10 @@ from ..record.schema import (
     column_of,
 )
 from .assessment import KINDS, POSTTEST_FAILURE, Assessment, Verdict, criteria_from, floor_of, is_aside, judged_value
-from .findings import Finding, read_findings
+from .findings import read_findings, with_findings
+from .passes import by_device, readings_of
 
 _DESCRIBED = ("name", "cell", "state", "lower_s", "upper_s", "readings", "reason", "warning")
-
-
-def unit_of(cell: CellRecord) -> str:
-    return cell.unit
 
 
 def recorded_criteria(cell: CellRecord) -> Criteria:
@@ -68,15 +65,6 @@ def furthest_level(cell: CellRecord, kind: str) -> float | None:
     if kind == "above" and cell.column == "current" and cell.compliance:
         return min(level or math.inf, cell.compliance)
     return level
-
-
-def by_device(block: Rows) -> Iterator[tuple[int, Rows]]:
-    """Each device's position, and its rows in order."""
-    devices = block["device"]
-    if len(block) and (devices != devices[0]).any():
-        block = block[np.argsort(devices, kind="stable")]
-    for rows in np.split(block, np.flatnonzero(np.diff(block["device"])) + 1) if len(block) else ():
-        yield int(rows["device"][0]), rows
 
 
 def cells_judged_by(run: Run, quantity: str | None) -> list[CellRecord]:
@@ -112,7 +100,7 @@ def rejudge(
         if device.cell in asked and device.state not in ("waiting", "excluded")
     }
     aside = _cells_that_read_it_aside(run, devices, quantity) if quantity else set()
-    for block in run.blocks():
+    for block in readings_of(run, "Judging the readings"):
         for position, rows in by_device(block):
             if position in hearings and devices[position].cell in aside:
                 rows = rows.copy()
@@ -126,19 +114,16 @@ def described(run: Run, records: list[DeviceRecord]) -> list[dict[str, Any]]:
     """Each device with all that a fit needs, ready for JSON. The findings of failure analysis are applied."""
     findings = read_findings(run.path)
     cells, devices = {cell.name: cell for cell in run.info.cells}, []
-    for record in records:
+    for record in with_findings(records, findings):
         cell = cells[record.cell]
         keys = (*_DESCRIBED, *(("lower_cycles", "upper_cycles") if cell.counts_cycles else ()))
         device = {key: getattr(record, key) for key in keys} | {"stresses": cell.stresses | record.stresses}
         extras: dict[str, Any] = {"serial_number": record.serial_number, "lot": cell.lot, "changing": cell.changing}
-        finding = findings.get(record.name, Finding(record.name))
-        extras |= {"simulated": run.info.simulated, "mode": finding.mode}
-        if finding.treat == "exclude":
+        extras |= {"simulated": run.info.simulated, "mode": record.name in findings and findings[record.name].mode}
+        if record.name in findings and findings[record.name].treat == "exclude":
+            # One that is still on test has no life either.
             device |= {key: None for key in keys if key.startswith(("lower", "upper"))}
-            device |= {"state": "excluded", "reason": f"by a finding: {finding.reason}"}
-        elif finding.treat == "censor" and record.state == "failed":
-            device |= {key: None for key in keys if key.startswith("upper")}
-            device |= {"state": "survived", "reason": f"censored by a finding: {finding.reason}"}
+            device |= {"state": "excluded", "reason": f"by a finding: {findings[record.name].reason}"}
         devices.append(device | {key: value for key, value in extras.items() if value})
     return devices
 
@@ -147,7 +132,7 @@ def _cells_that_read_it_aside(run: Run, devices: list[DeviceRecord], quantity: s
     """In these, the quantity belongs to the readouts while the run judged the readings under stress, or the reverse."""
     with_readouts = [cell for cell in run.info.cells if cell.has_readout and cell.column != column_of(quantity)]
     cells = {cell.name for cell in with_readouts}
-    for block in run.blocks() if cells else ():
+    for block in readings_of(run) if cells else ():
         known = block["device"][(block["flags"] & OFF_CURVE == 0) & ~np.isnan(block[column_of(quantity)])]
         cells -= {devices[position].cell for position in np.unique(known).tolist()}
     return cells | {cell.name for cell in with_readouts if column_of(cell.aside_quantity or "") == column_of(quantity)}

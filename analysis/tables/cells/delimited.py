@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....config.errors import InputError
+from ....config.progress import announce
 from .hints import DELIMITERS, MOST_LINE_LENGTH, Hints
 from .kinds import VALUES, Kind, kind_of_cell
 from .numbers import joined
@@ -120,7 +121,7 @@ def without_doubled_tabs(text: str) -> str:
     )
 
 
-def pieces_of(path: Path, text: str, delimiter: str, hints: Hints) -> Iterator[Piece]:
+def pieces_of(path: Path, text: str, delimiter: str) -> Iterator[Piece]:
     start = 0
     while start < len(text):
         end = _line_end(text, start + _PIECE)
@@ -132,8 +133,8 @@ def pieces_of(path: Path, text: str, delimiter: str, hints: Hints) -> Iterator[P
             raise InputError(f"{path} has a line of more than {MOST_LINE_LENGTH:,} characters, so it is no table.")
         yield Piece(text[start:end], delimiter)
         start = end + 1
-        if hints.progress:
-            hints.progress(min(start / len(text), 1.0))
+        announce("Reading", min(start / len(text), 1.0))
+    announce("")
 
 
 def _line_end(text: str, start: int) -> int:

@@ -44,7 +44,7 @@ def read_tables(path: Path, hints: Hints = NO_HINTS) -> list[Table]:
 
 
 def _tables(path: Path, text: str, hints: Hints, delimiter: str, dialect: list[str]) -> list[Table]:
-    pieces = pieces_of(path, text, delimiter, hints)
+    pieces = pieces_of(path, text, delimiter)
     rows = (row for piece in pieces for row in piece.rows())
     first = list(islice(Piece(text[:20_000], delimiter).rows(), 12))
     if is_export(first):

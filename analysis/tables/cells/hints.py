@@ -30,7 +30,7 @@ Choice = tuple[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Hints:
-    """Each field but `progress` and `several_files` is the command-line option of the same name."""
+    """Each field but `several_files` is the command-line option of the same name."""
 
     column: tuple[str, ...] = ()
     unit: str | None = None
@@ -45,8 +45,6 @@ class Hints:
     dates: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
-    progress: Callable[[float], None] | None = None
-    """Told what share of a file has been read."""
     ignore: tuple[str, ...] = ()
     count_column: str | None = None
     survived: tuple[str, ...] = ()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from ...runner.processes import COMMAND, start_apart
+from .progress_line import hide_progress
 from .steering import show_result
 from .terminal import EXIT_FAILED, mute
 
@@ -28,6 +29,7 @@ def detach(command: str, *arguments: str) -> int:
     with child.stderr as pipe:
         while (byte := pipe.read(1)) not in (b"", _UNDER_WAY):
             said += byte
+    hide_progress()
     sys.stderr.buffer.write(said)
     sys.stderr.flush()
     if byte == _UNDER_WAY:

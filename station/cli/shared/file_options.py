@@ -3,31 +3,27 @@
 import functools
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ....analysis.tables.cells.hint_options import ANY_TABLE, LIVES, LOGS, OPTIONS, REPEATED
 from ....analysis.tables.cells.hints import Hints
-from .terminal import ProgressBar
 
 __all__ = ["ANY_TABLE", "LIVES", "LOGS", "reads_files"]
 Command = Callable[..., None]
 
 
 def reads_files(*names: str) -> Callable[[Command], Command]:
-    """Gives a command these options, and hands them to it as its parameter `hints`, with a progress bar."""
+    """Gives a command these options, and hands them to it as its parameter `hints`."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in names}
             given |= {name: tuple(given[name] or ()) for name in REPEATED if name in given}
-            named = [value if isinstance(value, list) else [value] for key, value in arguments.items() if key != "out"]
-            given["several_files"] = sum(isinstance(one, Path) for values in named for one in values) > 1
-            with ProgressBar("Reading") as bar:
-                command(**arguments, hints=Hints(**given, progress=bar.show))
+            read = [arguments.get("profile"), *(arguments.get("sources") or arguments.get("lives") or ())]
+            command(**arguments, hints=Hints(**given, several_files=len(list(filter(None, read))) > 1))
 
         signature = inspect.signature(command)
         parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "hints"]

@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import threading
+import time
 from collections import Counter, deque
 
 import typer
@@ -19,6 +20,7 @@ from ...results.status import status_of
 from ...runner.signals import ignore_interrupts
 from ...runner.unattended import Interruptions, run_attended
 from .detach import report_when_under_way
+from .progress_line import hide_progress
 from .steering import not_safe
 from .terminal import EXIT_FAILED, console, mute, print_json
 
@@ -65,6 +67,7 @@ def follow(
     interruptions: Interruptions | None = None,
 ) -> Outcome:
     """With `stderr`, standard output is left free for JSON."""
+    hide_progress()
     terminals = [number for number in (1, 2) if os.isatty(number)]
     interruptions = interruptions or Interruptions()
     display = _Display(session, stderr, interruptions)
@@ -112,7 +115,10 @@ def _progress_line(session: Session) -> Text:
     age = max(device.ledger.age(now) for device in devices)
     done = round(20 * min(1, age / length))
     bar = "#" * done + "-" * (20 - done)
-    return Text(f"{session.state()} [{bar}] {format_duration(age)} of {format_duration(length)}: {counts}", "bold")
+    # The last steps, run.h5 and the report, move no device's clock.
+    state = "ending" if session.control.ending else session.state()
+    turning = "|/-\\"[int(time.monotonic() / _SHOW_EVERY) % 4]
+    return Text(f"{turning} {state} [{bar}] {format_duration(age)} of {format_duration(length)}: {counts}", "bold")
 
 
 def apply_flags(session: Session, detached: bool, no_report: bool) -> None:

@@ -1,20 +1,14 @@
 """How commands print. A user's text is never read as markup."""
 
-import contextlib
 import json
 import os
-import sys
-import threading
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
-    from rich.progress import Progress
     from rich.table import Table
 
-_QUIET_S = 0.7
 EXIT_REFUSED, EXIT_FAILED = 2, 3
 
 
@@ -28,52 +22,6 @@ def print_notes(notes: Iterable[str], as_json: bool = False) -> None:
     """What a file was taken to be. Beside JSON it goes to standard error."""
     for note in notes:
         console(stderr=as_json).print(note, style="dim")
-
-
-class ProgressBar:
-    """Appears on a terminal once the work has taken a moment, and goes when it is done."""
-
-    def __init__(self, label: str) -> None:
-        self._label, self._since = label, time.monotonic()
-        self._bar: Progress | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def show(self, share: float) -> None:
-        if share >= 1:
-            self.close()
-        elif self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=share)
-        elif sys.stderr.isatty() and time.monotonic() - self._since > _QUIET_S:
-            from rich.progress import Progress
-
-            self._bar = Progress(console=console(stderr=True), transient=True, redirect_stdout=False)
-            self._bar.add_task(self._label, total=1)
-            self._bar.start()
-
-    def close(self) -> None:
-        if self._bar:
-            self._bar.stop()
-        self._bar = None
-
-
-@contextlib.contextmanager
-def working(label: str) -> Iterator[None]:
-    """For work that cannot say how far it is. On a terminal, a sign of life appears after a moment."""
-    with contextlib.ExitStack() as shown:
-        timer = threading.Timer(_QUIET_S, lambda: shown.enter_context(console(stderr=True).status(label)))
-        if sys.stderr.isatty():
-            timer.start()
-        try:
-            yield
-        finally:
-            if timer.is_alive():
-                timer.cancel()
-                timer.join()
 
 
 def console(stderr: bool = False) -> "Console":

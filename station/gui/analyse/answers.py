@@ -74,8 +74,7 @@ def _reads_as_log(sources: tuple[Path, ...]) -> bool:
 class Analyst:
     """For one thread. It keeps what it has read for as long as only the question changes."""
 
-    def __init__(self, progress: Callable[[float], None]) -> None:
-        self._progress = progress
+    def __init__(self) -> None:
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
     def forget(self) -> None:
@@ -86,7 +85,7 @@ class Analyst:
     def answer(self, request: Request) -> Reply:
         reply = Reply(request)
         try:
-            hints = replace(request.hints(), progress=self._progress)
+            hints = request.hints()
             if any(map(is_run, request.sources)):
                 reply.outline = outline_of_runs(request.sources)
             if request.is_destructive:

@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QProgressBar, QPushButton, QStackedWidget, QWidget
 
+from ....config.progress import listener
 from ...record.schema import HDF5, JOURNAL
 from ..background import Commands, Worker
 from ..background import Reply as CommandReply
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from .answers import Analyst
 
 _TYPING_PAUSE, _LONGEST_COMMAND = 350, 600
-_FILES = "Tables, logs and runs (*.csv *.tsv *.txt *.dat *.lvm *.xlsx *.xls *.json *.h5)"
+_FILES = "Tables, logs and runs (*.csv *.tsv *.txt *.dat *.lvm *.tdms *.xlsx *.xls *.ods *.json *.h5)"
 _BADGES = {"pass": ("PASS", "good"), "fail": ("FAIL", "bad"), "withheld": ("NO VERDICT", "warning")}
 _INVITATION = (
     "Add a run, a table of lives or a log of readings, or drop one here.\nSeveral are fitted together, or compared."
@@ -60,12 +61,15 @@ class AnalysisPage(QWidget):
         self._lines: list[QWidget] = []
         self._analyst: Analyst | None = None
         self._worker = Worker(self, self._broke)
-        self._is_stale, self._share_read = False, 1.0
+        self._is_stale = False
+        self._share: float | None = None
+        """Of the worker's present step, if it can tell."""
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_PAUSE)
         self._ticking = QTimer(self, interval=200)
         self._typing.timeout.connect(self._ask)
         self._ticking.timeout.connect(self._show_progress)
         self.picture.said.connect(self.said)
+        self.picture.drawing.connect(self._ticking.start)
         self.tables.copied.connect(lambda title: self.said.emit(f"Copied the table “{title}”."))
         self._lay_out()
         self._show_sources()
@@ -222,7 +226,8 @@ class AnalysisPage(QWidget):
         """In the worker's thread, where matplotlib is also first loaded."""
         from .answers import Analyst
 
-        self._analyst = self._analyst or Analyst(partial(setattr, self, "_share_read"))
+        self._analyst = self._analyst or Analyst()
+        listener.set(lambda step, share: setattr(self, "_share", share))
         if self._is_stale:
             self._is_stale = False
             self._analyst.forget()
@@ -266,11 +271,12 @@ class AnalysisPage(QWidget):
         self.picture.show_plots(reply.plots, names + " (simulated)" * reply.simulated)
 
     def _show_progress(self) -> None:
-        self._bar.setVisible(self._worker.busy)
-        self._bar.setMaximum(100 * (self._share_read < 1))
-        self._bar.setValue(int(100 * self._share_read))
-        if not self._worker.busy:
-            self._share_read = 1.0
+        share, is_busy = self._share, self._worker.busy or self.picture.busy
+        self._bar.setVisible(is_busy)
+        self._bar.setMaximum(0 if share is None else 100)
+        self._bar.setValue(int(100 * (share or 0)))
+        if not is_busy:
+            self._share = None
             self._ticking.stop()
 
     def _ask_for_report(self) -> None:

@@ -47,6 +47,7 @@ class _Canvas(QWidget):
 
 class Picture(Panel):
     said = Signal(str)
+    drawing = Signal()
 
     def __init__(self) -> None:
         super().__init__("")
@@ -117,6 +118,7 @@ class Picture(Panel):
             self._next()
 
         self._worker.request(work, done)
+        self.drawing.emit()
 
     def _show(self, image: QImage | None) -> None:
         if not self._is_due:

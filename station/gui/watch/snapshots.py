@@ -26,7 +26,7 @@ from ...record.schema import (
 from ...record.traces import TraceReader, Traces
 from ...results.findings import Finding, read_findings, with_findings
 from ...results.kept_criteria import later_events
-from ...results.rejudge import by_device
+from ...results.passes import by_device
 from .lapses import LapseReader
 
 
