@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from ...config.units import format_quantity
 from ..life.formatting import show_bounds, show_fraction, show_rough, show_sides
 from ..life.laws import LAWS, law_name
 from ..life.stresses import describe_levels
 from ..present.summary import Section, coefficient_text, life_cells, life_sentence, verdict_line
 from .destructive import DestructiveStudy
 from .early_filter import CellFilter
-from .extrapolation import Degradation
+from .extrapolation import Degradation, Limit
 from .paths import FORMULAS
 
 _MOST_ROWS = 60
@@ -35,7 +36,7 @@ def path_sections(paths: Degradation, bases: Mapping[str, str], unit: str | None
             )
         )
     more = len(paths.devices) - len(rows)
-    notes = [f"... and {more} more; --out and --json give them all."] * bool(more)
+    notes = [f"... and {more} more.", "--out and --json give them all."] if more else []
     title = f"Path: {paths.path}, {FORMULAS[paths.path]}{exponent}"
     sections = [Section(title, ("Device", "Life", "Basis", "Path"), rows, notes)]
     if scores := [
@@ -45,6 +46,19 @@ def path_sections(paths: Degradation, bases: Mapping[str, str], unit: str | None
         title = "Each path's fit (a score of 0 is the best, and 10 clearly worse)"
         sections.append(Section(title, ("Path", "Score", "Median life"), scores))
     return sections
+
+
+def limit_in_words(limit: Limit, unit: str) -> str:
+    """What a path does at the end of a life."""
+    levels = {"rises to": limit.above, "falls to": limit.below}
+    ways = [
+        f"{verb} {format_quantity(level, unit) if unit else f'{level:g}'}"
+        for verb, level in levels.items()
+        if level is not None
+    ]
+    if limit.change:
+        ways.append(f"has {('changed', 'risen', 'fallen')[limit.direction]} by {show_fraction(limit.change)}")
+    return " or ".join(ways)
 
 
 def filter_section(cells: list[CellFilter], unit: str | None) -> Section:

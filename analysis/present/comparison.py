@@ -38,17 +38,19 @@ def ratios(compared: Lots) -> Section:
         for (first, second), pair in pairs.items()
         for each in pair.ratios
     ]
-    notes = [
+    title = f"Ratio of lives, with {show_sides(question.confidence, question.sides)}"
+    title += " that hold for all pairs together" * (len(pairs) > 1)
+    return Section(title, ("Lots", "Failed", "Ratio", "Bounds", "Verdict"), rows, conclusions(compared)[::-1])
+
+
+def conclusions(compared: Lots) -> list[str]:
+    """The answer, and for two lots whether they share a shape."""
+    found = [
         f"{second} is {verdict} than {first}."
-        for (first, second), pair in pairs.items()
+        for (first, second), pair in compared.pairs.items()
         if (verdict := pair.ratios[0].verdict) != "same"
     ]
-    ((first, second), pair), *others = pairs.items()
-    if not notes:
-        which = "No lot can be told from another" if others else f"{second} cannot be told from {first}"
-        notes.append(f"{which}. Any ratio within these bounds could still hide in the data.")
-    if pair.alike and not others:
-        notes.insert(0, f"One shape for both: p = {pair.alike.p:.2g}.")
-    title = f"Ratio of lives, with {show_sides(question.confidence, question.sides)}"
-    title += " that hold for all pairs together" * bool(others)
-    return Section(title, ("Lots", "Failed", "Ratio", "Bounds", "Verdict"), rows, notes)
+    ((first, second), pair), *others = compared.pairs.items()
+    which = "No lot can be told from another" if others else f"{second} cannot be told from {first}"
+    answer = " ".join(found) or f"{which}. Any ratio within the bounds could still hide in the data."
+    return [answer, f"One shape for both: p = {pair.alike.p:.2g}."] if pair.alike and not others else [answer]

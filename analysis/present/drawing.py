@@ -36,10 +36,8 @@ def plain_ticks(axes: "Axes") -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            if high < 100 * low:
-                axis.set_major_locator(
-                    LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
-                )
+            narrow = LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
+            axis.set_major_locator(narrow if high < 100 * low else LogLocator())
             as_powers = (high > 3e7 or low < 1e-4) and high >= 100 * low
             axis.set_major_formatter(LogFormatterMathtext() if as_powers else FuncFormatter(_plain_tick))
             axis.set_minor_formatter(NullFormatter())
@@ -47,6 +45,15 @@ def plain_ticks(axes: "Axes") -> None:
 
 def _plain_tick(value: float, position: int) -> str:
     return f"{value:,.0f}" if 1e3 <= value < 1e9 else f"{value:g}"
+
+
+def stacked(figure: "Figure", width: float, panel_height: float) -> "Figure":
+    """With panels that were side by side put one above the other. The sizes are in inches."""
+    panels = figure.axes
+    figure.set_size_inches(width, panel_height * len(panels))
+    for axes, place in zip(panels, figure.add_gridspec(len(panels), 1), strict=False):  # type: ignore[call-overload]
+        axes.set_subplotspec(place)
+    return figure
 
 
 def save(figure: "Figure", path: Path) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...config.progress import tracked
 from ...config.units import format_quantity
 from ..life.acceleration import Levels
 from ..life.distributions import Array
@@ -33,7 +34,8 @@ def band(
 ) -> Band:
     """Point by point, at the use conditions or at the stresses `at`; from 1 to 99 % unless `fractions` are given."""
     chosen = fractions_between(0.01, 0.99) if fractions is None else np.asarray(fractions, dtype=float)
-    lives = [fit.life(fraction, confidence, sides, at) for fraction in chosen.tolist()]
+    points = tracked("Bounding a band", chosen.tolist(), len(chosen))
+    lives = [fit.life(fraction, confidence, sides, at) for fraction in points]
     return Band(chosen, *np.array([(life.time, *life.bounds) for life in lives]).reshape(-1, 3).T)
 
 

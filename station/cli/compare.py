@@ -2,9 +2,7 @@
 
 from dataclasses import asdict
 
-from ...analysis.life.formatting import (
-    json_ready,
-)
+from ...analysis.life.formatting import json_ready
 from ...analysis.present.comparison import each_lot, ratios
 from ...analysis.studies.comparison import compare_lots
 from ...analysis.studies.typed import question_options
@@ -28,9 +26,11 @@ from .shared.analysis_options import (
 from .shared.answers import print_sections
 from .shared.file_options import LIVES, reads_files
 from .shared.options import AsJson
+from .shared.report_options import Order, ReportFile, report_on, takes_order
 from .shared.terminal import print_json, print_notes
 
 
+@takes_order
 @reads_files(*LIVES)
 def compare(
     sources: Sources,
@@ -46,9 +46,11 @@ def compare(
     mode: Mode = None,
     exact: Exact = False,
     plot: Plot = None,
+    report: ReportFile = None,
     as_json: AsJson = False,
     *,
     hints: Hints,
+    order: Order,
 ) -> None:
     """Say whether one lot is worse than another, the same, or better, for two lots or more."""
     asked = question_options(distribution, model, use, exclude, fraction, confidence)
@@ -64,6 +66,10 @@ def compare(
         from ...analysis.present.plots import groups_plot
 
         save(groups_plot(cell_by_cell(groups), question.distribution, question.confidence), plot)
+    if report:
+        from ..report.analyses import of_comparison
+
+        warnings += report_on(of_comparison(compared, groups, found), sources, report, order, as_json)
     if not as_json:
         return print_sections([each_lot(compared), ratios(compared)], warnings, found.simulated)
     verdicts = [pair.ratios[0].verdict for pair in pairs.values()]
@@ -82,4 +88,4 @@ def compare(
         "alike_test": None if several else next(iter(pairs.values())).alike,
     }
     rest = {"time_unit": unit, "confidence": question.confidence, "sides": question.sides, "warnings": warnings}
-    return print_json(json_ready(result | rest))
+    return print_json(json_ready(result | rest | {"simulated": found.simulated}))

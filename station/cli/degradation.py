@@ -1,7 +1,5 @@
 """`wearout degradation`."""
 
-import csv
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,15 +9,15 @@ import typer
 from ...analysis.degradation import plots
 from ...analysis.degradation.destructive import DestructiveStudy
 from ...analysis.degradation.summary import destructive_answer, destructive_sections
-from ...analysis.life.lives import Lives
 from ...analysis.life.model import LifeEstimate
 from ...analysis.present.summary import answer_section
 from ...analysis.studies.typed import question_options
 from ...analysis.tables.cells.hints import Hints
 from ...config.errors import InputError
-from ..report.spreadsheets import as_text
+from ..report.spreadsheets import Sheet, as_text, check_target, write_csv
 from ..results.drift_study import (
     TRY_DESTRUCTIVE,
+    DriftStudy,
     follow_destructive,
     follow_drifts,
     looks_destructive,
@@ -41,11 +39,13 @@ from .shared.analysis_options import (
 from .shared.answers import answer, print_sections
 from .shared.file_options import LOGS, reads_files
 from .shared.options import AsJson
+from .shared.report_options import Order, ReportFile, report_on, takes_order
 from .shared.terminal import print_notes
 
 _PATHS = "linear, proportional, logarithmic, exponential, power, power:N or power:each; else the one that fits best."
 
 
+@takes_order
 @reads_files(*LOGS)
 def degradation(
     sources: Annotated[list[Path], typer.Argument(metavar="SOURCE...", help="Runs, or logs.")],
@@ -69,9 +69,11 @@ def degradation(
     require: Require = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the lives as .csv, for `fit`.")] = None,
     plot: Plot = None,
+    report: ReportFile = None,
     as_json: AsJson = False,
     *,
     hints: Hints,
+    order: Order,
 ) -> None:
     """Extrapolate each device's drift to a limit, and fit the lives.
 
@@ -79,7 +81,8 @@ def degradation(
     """
     limits = {"above": above, "below": below, "change": change, "shift": shift}
     asked = {key: text for key, text in limits.items() if text is not None}
-    _require_distinct(sources, out)
+    if out:
+        check_target(out, (".csv",), sources)
     options = question_options(distribution, model, use, exclude, fraction, confidence) | {
         "sides": sides,
         "require": require,
@@ -89,7 +92,12 @@ def degradation(
         refuse_others("with --destructive", unused | {"--shift": shift, "--quantity": quantity})
         table = read_destructive(sources, hints)
         print_notes(table.notes, as_json)
-        return _answer_destructive(follow_destructive(table, asked, path, options), table.unit, plot, as_json)
+        pulled = follow_destructive(table, asked, path, options)
+        if report:
+            from ..report.analyses import of_destructive
+
+            pulled.warnings.extend(report_on(of_destructive(pulled, table), sources, report, order, as_json))
+        return _answer_destructive(pulled, table.unit, plot, as_json)
     try:
         drifts = gather_drifts(sources, hints, asked, quantity)
     except InputError as error:
@@ -99,8 +107,12 @@ def degradation(
     print_notes(drifts.notes, as_json)
     found = follow_drifts(drifts, path, early, options)
     paths, fitted, warnings = found.paths, found.fitted, found.warnings
+    if report:
+        from ..report.analyses import of_drifts
+
+        warnings += report_on(of_drifts(found), sources, report, order, as_json)
     if out:
-        _write_lives(found.lives, found.bases, out)
+        write_csv(out, _lives_sheet(found))
         if paths.exponent_bounds:
             warnings.append(f"{out} takes the exponent as exact, so a fit of it has narrower bounds than these.")
 
@@ -167,24 +179,17 @@ def _answer_destructive(found: DestructiveStudy, unit: str, plot: Path | None, a
     answer(result, as_json, show, plot, lambda: plots.destructive_figure(found, unit))
 
 
-def _require_distinct(sources: list[Path], out: Path | None) -> None:
-    if out and out.suffix.lower() != ".csv":
-        raise InputError(f"--out: {out} must end in .csv.")
-    if out and out.exists() and any(source.exists() and out.samefile(source) for source in sources):
-        raise InputError(f"--out: {out} holds the readings, and is not overwritten. Choose another name.")
-
-
-def _write_lives(lives: Lives, bases: Mapping[str, str], out: Path) -> None:
-    """A table that `fit` reads. `bases` says of each device what its life rests on."""
+def _lives_sheet(found: DriftStudy) -> Sheet:
+    """A table that `fit` reads."""
+    lives, marks = found.lives, {"simulated": "yes"} if found.drifts.simulated else {}
     unit = f" ({lives.time_unit})" if lives.time_unit else ""
-    try:
-        with out.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(["device", f"lower{unit}", f"upper{unit}", *lives.stresses, "basis"])
-            for row, name in enumerate(lives.label("device").tolist()):
-                ends = lives.lower[row], lives.upper[row] if lives.failed[row] else ""
-                writer.writerow(
-                    [as_text(name), *ends, *(levels[row] for levels in lives.stresses.values()), bases[name]]
-                )
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror}.") from None
+    rows = [
+        (
+            *(as_text(name), lives.lower[row], lives.upper[row] if lives.failed[row] else None),
+            *(*(levels[row] for levels in lives.stresses.values()), found.bases[name], *marks.values()),
+        )
+        for row, name in enumerate(lives.label("device").tolist())
+    ]
+    return Sheet(
+        "lives", ["device", f"lower{unit}", f"upper{unit}", *map(as_text, lives.stresses), "basis", *marks], rows
+    )

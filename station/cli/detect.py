@@ -11,9 +11,11 @@ from ...analysis.tables.cells.hints import Hints
 from ...config.errors import InputError
 from ...config.units import format_duration
 from ..record.run import is_run, open_run
-from ..report.export import check_target, export_verdicts
+from ..report.export import export_verdicts
+from ..report.spreadsheets import check_target
 from ..results.judged_logs import Device, device_warnings, judge_logs
 from ..results.rejudge import cells_judged_by, criteria_for, described, rejudge
+from .shared.added_options import flag
 from .shared.file_options import LOGS, reads_files
 from .shared.options import AsJson
 from .shared.terminal import print_json, print_notes, print_table, print_warnings
@@ -61,7 +63,7 @@ def detect(
     doubts: list[str] = []
     if all(map(is_run, sources)):
         devices, notes = _judge_runs(sources, asked, quantity)
-        if unused := [f"--{name.replace('_', '-')}" for name in LOGS if getattr(hints, name)]:
+        if unused := [flag(name) for name in LOGS if getattr(hints, name)]:
             notes.append(f"Not used, since a run needs no help to be read: {', '.join(unused)}.")
     elif any(map(is_run, sources)):
         raise InputError("Give runs or logs, not both.")

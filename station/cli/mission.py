@@ -17,6 +17,7 @@ from ...analysis.tables.cells.hints import Hints
 from ...config.errors import InputError
 from ...config.files import read_document
 from ..results.gather import gather
+from .shared.added_options import flag
 from .shared.analysis_options import Laws, Plot, TestLevels, UseLevels, duration_of, refuse_others
 from .shared.answers import answer, law_text
 from .shared.file_options import LIVES, reads_files
@@ -62,14 +63,12 @@ def mission(
     from_file = profile is not None and profile.suffix.lower() == ".toml"
     if profile and from_file:
         options = spans | {"model": model, "test": test, "use": use, "tampered_shape": tampered_shape}
-        refuse_others("with a mission file, which sets them", {_flag(key): value for key, value in options.items()})
+        refuse_others("with a mission file, which sets them", {flag(key): value for key, value in options.items()})
         asked = read_document(profile, Mission).require()
     elif not model:
         raise InputError("Give a mission file, or a profile with its --model and its --test levels. See --help.")
     else:
-        lengths: dict[str, Any] = {
-            key: duration_of(_flag(key), text) for key, text in spans.items() if text is not None
-        }
+        lengths: dict[str, Any] = {key: duration_of(flag(key), text) for key, text in spans.items() if text is not None}
         mechanism = Mechanism.model_construct(
             name="Mission profile",
             model=model_of(model),
@@ -83,7 +82,7 @@ def mission(
 
     of_lives = {"fraction": fraction, "confidence": confidence, "distribution": distribution, "shape": shape}
     if not lives:
-        refuse_others("without --lives", {_flag(key): value for key, value in of_lives.items()})
+        refuse_others("without --lives", {flag(key): value for key, value in of_lives.items()})
     changes = {
         "fraction": fraction and parse_fraction("--fraction", fraction),
         "confidence": confidence and parse_fraction("--confidence", confidence),
@@ -99,10 +98,6 @@ def mission(
         verdict.warnings.extend(sample.warnings)
     print_notes(verdict.notes, as_json)
     answer(verdict.as_json(), as_json, lambda: _show(verdict), plot, lambda: mission_figure(verdict))
-
-
-def _flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
 
 
 def _show(verdict: Verdict) -> None:

@@ -24,9 +24,11 @@ from .shared.analysis_options import (
 )
 from .shared.file_options import LIVES, reads_files
 from .shared.options import AsJson, Criterion
+from .shared.report_options import Order, takes_order
 from .shared.terminal import print_json, print_notes, print_warnings
 
 
+@takes_order
 @reads_files(*LIVES)
 def report(
     sources: Sources,
@@ -47,27 +49,17 @@ def report(
     population: Annotated[str | None, typer.Option(metavar="FORM", help="As for fit.")] = None,
     profile: Annotated[Path | None, typer.Option(metavar="FILE", help="The steps of a table's stress.")] = None,
     exact: Exact = False,
-    title: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the test's name.")] = None,
-    part_number: Annotated[str | None, typer.Option(metavar="TEXT", help="The part that was tested.")] = None,
-    customer: Annotated[str | None, typer.Option(metavar="TEXT", help="For whom it was tested.")] = None,
-    lab: Annotated[str | None, typer.Option(metavar="TEXT", help="The lab that issues the report.")] = None,
-    report_number: Annotated[str | None, typer.Option(metavar="TEXT", help="It stands on every page.")] = None,
-    engineer: Annotated[str | None, typer.Option(metavar="TEXT", help="Who is to sign it.")] = None,
-    logo: Annotated[str | None, typer.Option(metavar="FILE", help="A PNG, JPEG or SVG picture.")] = None,
-    conclusion: Annotated[str | None, typer.Option(metavar="TEXT", help="The engineer's own words.")] = None,
-    paper: Annotated[str | None, typer.Option(metavar="a4|letter", help="The size of its pages.")] = None,
     criterion: Criterion = None,
     as_json: AsJson = False,
     *,
     hints: Hints,
+    order: Order,
 ) -> None:
     """Write a report to sign, as a PDF or as one web page. A run's plan supplies what is not given."""
     asked = question_options(distribution, model, use, exclude, fraction, confidence)
     asked |= {"sides": sides, "require": require, "times": at, "area_ratio": area_ratio, "shape": shape, "mode": mode}
     asked |= {"population": population, "profile": profile, "exact": exact}
-    order = {"part_number": part_number, "customer": customer, "lab": lab, "report_number": report_number}
-    order |= {"engineer": engineer, "logo": logo, "conclusion": conclusion, "paper": paper}
-    result = write_report(sources, out, hints, mission, title, criterion, order, **asked)
+    result = write_report(sources, out, hints, mission, criterion=criterion, order=order, **asked)
     print_notes(result["notes"], as_json)
     if as_json:
         print_json(result)

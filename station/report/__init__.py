@@ -1,5 +1,5 @@
 """What leaves the lab: the report, and a run's tables for a spreadsheet.
 
-Start at `document`, which joins `run_chapters` and `life_chapters` into one `content.Document`; `formats` makes that
-HTML or PDF. `export` makes the tables, and `spreadsheets` writes them.
+Start at `document`, which joins `run_chapters` and one of the `analyses` into a `content.Document`; `formats` makes
+that HTML or PDF. `export` makes the tables, and `spreadsheets` writes them.
 """

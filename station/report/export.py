@@ -27,17 +27,6 @@ _HOUR = 3600
 Escape = Callable[[str], str]
 
 
-def check_target(path: Path, suffixes: Sequence[str], sources: Sequence[Path]) -> None:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
-    if path.exists() and any(source.exists() and source.samefile(path) for source in sources):
-        raise InputError(f"{path} is the data itself, and is never overwritten. Choose another name.")
-
-
 def export_run(run: Run, path: Path, tables: Sequence[str] = ()) -> tuple[list[tuple[Path, list[str]]], list[str]]:
     """Each file with its tables, and remarks. As CSV, the first table goes to `path` and the others beside it."""
     is_workbook = path.suffix.lower() == ".xlsx"

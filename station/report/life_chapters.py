@@ -106,7 +106,7 @@ def study_chapters(study: Study) -> list[Chapter]:
     question = study.question
     if not study.lives.failures:
         picture = Picture(plots.probability_plot(study), "What the survivors rule out, on probability paper.")
-        shown = [part for section in sections(study) for part in _parts_of(section)]
+        shown = [part for section in sections(study) for part in parts_of(section)]
         return [Chapter(DISTRIBUTION, [*shown, picture])]
     band = f"Bands are {show_sides(question.confidence, question.sides)}."
     parts: dict[str, list[Part]] = {DISTRIBUTION: [], SHAPE: [], STRESS: [], FIELD: []}
@@ -124,11 +124,11 @@ def study_chapters(study: Study) -> list[Chapter]:
         parts[FIELD].append("Nothing is extrapolated to the field: that takes an acceleration law and use conditions.")
     for section in sections(study):
         place = next((place for start, place in _PLACES.items() if section.title.startswith(start)), DISTRIBUTION)
-        parts[place] += _parts_of(section)
+        parts[place] += parts_of(section)
     return [Chapter(title, found) for title, found in parts.items()]
 
 
-def _parts_of(section: Section) -> list[Part]:
+def parts_of(section: Section) -> list[Part]:
     """Advice on commands and options is not for a report's reader."""
     notes = [with_powers(note) for note in section.notes if not re.search("`wearout| --|^One shape for all", note)]
     rows = [[name, *map(with_powers, figures)] for name, *figures in section.rows]
@@ -204,7 +204,7 @@ def mission_chapter(verdict: "MissionVerdict") -> Chapter:
     )
 
 
-def method_of(study: Study | None, from_runs: bool) -> list[Part]:
+def method_of(study: Study | None, from_runs: bool, are_intervals: bool = True) -> list[Part]:
     parts: list[Part] = [
         "The steps follow ZVEI, “How to measure lifetime for Robustness Validation - step by step” (2012)."
     ]
@@ -220,10 +220,11 @@ def method_of(study: Study | None, from_runs: bool) -> list[Part]:
         )
     elif study:
         question = study.question
+        taken = f", with each failure taken {'at its first bad reading' if question.exact else 'within its interval'}"
         text = (
-            f"The {study.fit.distribution.replace('weibull', 'Weibull')} distribution is fitted by maximum likelihood, "
-            f"with each failure taken {'at its first bad reading' if question.exact else 'within its interval'}."
+            f"The {study.fit.distribution.replace('weibull', 'Weibull')} distribution is fitted by maximum likelihood"
         )
+        text += f"{taken}." if are_intervals else "."
         if study.fit.model:
             how = "the lives are scaled by the law and pooled" if question.pool else "all cells are fitted at once"
             text += f" The scale follows the acceleration law, the shape is shared, and {how}."

@@ -25,6 +25,17 @@ class Sheet(NamedTuple):
     rows: Iterable[Sequence[Cell]]
 
 
+def check_target(path: Path, suffixes: Sequence[str], sources: Sequence[Path]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+    if path.exists() and any(source.exists() and source.samefile(path) for source in sources):
+        raise InputError(f"{path} is the data itself, and is never overwritten. Choose another name.")
+
+
 @contextlib.contextmanager
 def drafted(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.part")

@@ -21,10 +21,9 @@ from ..results.outlook import outlook
 from ..results.symbols import message_of, with_symbols
 from ..results.troubles import troubles_of
 from .curve_plots import curve_figures
-from .export import check_target
 from .plots import climate_figures
 from .readings_summary import summarise_readings
-from .spreadsheets import drafted
+from .spreadsheets import check_target, drafted
 
 _LAST_EVENTS = 20
 _TIME_TO_WRITE = 300.0

@@ -45,15 +45,14 @@ class DriftStudy:
     fitted: Study | None
     warnings: list[str]
 
-    def sections(self) -> list[Section]:
-        """All but the answer and the warnings."""
+    def path_sections(self) -> list[Section]:
         unit = self.drifts.time_unit
         filtered = [filter_section(self.cells, unit)] if self.is_filtered else []
-        return [
-            *path_sections(self.paths, self.bases, unit),
-            *filtered,
-            *(sections(self.fitted) if self.fitted else []),
-        ]
+        return [*path_sections(self.paths, self.bases, unit), *filtered]
+
+    def sections(self) -> list[Section]:
+        """All but the answer and the warnings."""
+        return [*self.path_sections(), *(sections(self.fitted) if self.fitted else [])]
 
     def figure(self) -> "Figure":
         units = self.drifts.unit, self.drifts.time_unit

@@ -55,6 +55,8 @@ class Drifts:
     """The first run's plan."""
     unfitted: list[str] = field(default_factory=list)
     """A warning for each law of that plan that these devices cannot fit."""
+    shift_of: str | None = None
+    """The quantity, where the readings are the size of its shift."""
 
     def lives(self, paths: Degradation) -> Lives:
         return self._ending(paths.lower, paths.upper)
@@ -160,9 +162,9 @@ def drifts_in_runs(runs: Sequence[Run], asked: Mapping[str, str], quantity: str 
                 found.failed[name] = ends
         found.warnings += warnings_of(run)
         found.simulated |= run.info.simulated
-    found.notes += [
-        f"The paths are of the size of the shift in {measurand.quantity} from its first reading."
-    ] * is_shift
+    if is_shift:
+        found.shift_of = measurand.quantity
+        found.notes.append(f"The paths are of the size of the shift in {measurand.quantity} from its first reading.")
     return found
 
 

@@ -47,6 +47,7 @@ def gather_groups(
     found = next(iter(parts.values()))
     found.notes = [note for part in parts.values() for note in part.notes]
     found.warnings = list(dict.fromkeys(warning for part in parts.values() for warning in part.warnings))
+    found.excluded = [entry for part in parts.values() for entry in part.excluded]
     found.simulated = any(part.simulated for part in parts.values())
     return groups, found
 

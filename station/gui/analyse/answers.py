@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ....analysis.criteria.typed import parse_criteria
 from ....analysis.degradation.plots import destructive_figure
 from ....analysis.degradation.summary import destructive_answer, destructive_sections
-from ....analysis.present.comparison import each_lot, ratios
+from ....analysis.present.comparison import conclusions, each_lot, ratios
 from ....analysis.present.plots import groups_plot, panels_of
-from ....analysis.present.summary import Section, answer_section, sections
+from ....analysis.present.summary import answer_section, sections
 from ....analysis.studies.comparison import compare_lots
 from ....analysis.studies.question import Question
 from ....analysis.studies.typed import model_of, question_options
@@ -134,8 +134,10 @@ class Analyst:
             by = request.text("by") or lots_by(sources)
             groups, found = gather_groups(sources, hints, by, **asked)
             compared = compare_lots(groups, by, found.question)
-            table = ratios(compared)
-            reply.answer, reply.sections = _findings(table), [each_lot(compared), table._replace(notes=())]
+            reply.answer, reply.sections = (
+                conclusions(compared),
+                [each_lot(compared), ratios(compared)._replace(notes=())],
+            )
             reply.warnings = compared.warnings + found.warnings
             question = compared.question
             reply.plots = {
@@ -176,12 +178,6 @@ class Analyst:
         reply.notes, reply.answer = table.notes, list(destructive_answer(found).notes)
         reply.sections, reply.verdict = destructive_sections(found, table.unit), found.requirement
         reply.warnings, reply.plots = found.warnings, {"Paths": partial(destructive_figure, found, table.unit)}
-
-
-def _findings(ratios: Section) -> list[str]:
-    """What was found of the lots as one headline, and then the check of their shapes."""
-    checks = [note for note in ratios.notes if note.startswith("One shape")]
-    return [" ".join(note for note in ratios.notes if note not in checks), *checks]
 
 
 def _asked(request: Request) -> dict[str, Any]:

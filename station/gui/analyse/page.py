@@ -265,7 +265,7 @@ class AnalysisPage(QWidget):
         self.simulated.setVisible(reply.simulated)
         self.tables.show_reply(reply)
         self._answered.setEnabled(True)
-        self.report.setEnabled(reply.request.task == "fit")
+        self.report.setEnabled(True)
         self._views.setCurrentWidget(self._answered)
         names = ", ".join(source.name for source in self.sources)
         self.picture.show_plots(reply.plots, names + " (simulated)" * reply.simulated)
@@ -287,7 +287,7 @@ class AnalysisPage(QWidget):
             ask_for_report(self, self._settings, str(first), planned, start, partial(self._write_report, request))
 
     def _write_report(self, request: Request, out: Path, options: list[str]) -> None:
-        steps = request.report_commands(out, unused(out.with_name(f"{out.stem}-lives.json")), options)
+        steps = request.report_commands(out, lambda name: unused(out.with_name(f"{out.stem}-{name}")), options)
 
         def go_on(before: CommandReply | None = None) -> None:
             if before and not before.ok:

@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -90,12 +90,13 @@ class Request:
         detects = [["detect", *map(str, logs), *reading, "--out", name] for name, logs in self.logs().items()]
         return [*detects, [self.task, *self.logs(), *self._words(_TAKEN[self.task])]]
 
-    def report_commands(self, out: Path, lives: Path, options: list[str]) -> list[list[str]]:
-        """For the task `fit`. The failures in a log are kept in the file `lives`."""
-        *detects, (_, *words) = self.commands()
-        if detects:
-            detects[0][-1] = words[0] = str(lives)
-        return [*detects, ["report", *words, f"--out={out}", *options]]
+    def report_commands(self, out: Path, keep_as: Callable[[str], Path], options: list[str]) -> list[list[str]]:
+        """The failures that are found in a log are kept in the file that `keep_as` names."""
+        *detects, (task, *words) = self.commands()
+        for number, detect in enumerate(detects):
+            detect[-1] = words[number] = str(keep_as(detect[-1]))
+        last = ["report", *words, f"--out={out}"] if task == "fit" else [task, *words, f"--report={out}"]
+        return [*detects, [*last, *options]]
 
     def typed(self) -> str:
         """For this system's shell."""

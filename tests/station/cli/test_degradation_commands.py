@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from support import rehearse, shared, write_files
+from support import rehearse, shared, wearout, wearout_json, write_files
 from wearout.config import InputError
 
 TIMES = np.arange(0, 201, 10.0)
@@ -149,7 +149,7 @@ def test_breakdowns_are_not_mistaken_for_drift(ask, demo_run):
         ("--above 6 --path cubic", "no path"),
         ("--above 6 --path power:0", "no path"),
         ("--change 10% --path proportional", "no relative change"),
-        ("--above 6 --out log.csv", "not overwritten"),
+        ("--above 6 --out log.csv", "never overwritten"),
         ("--above 6 log.csv", "named twice"),
     ],
 )
@@ -182,3 +182,8 @@ def test_mtol_finds_each_mechanism_s_rate_in_the_field(ask, write, heading, show
 def test_mtol_takes_the_lives_of_a_run(ask, demo_run):
     found = ask('mtol --mechanism "oxide: voltage=exponential:4" --use voltage=3V', demo_run)
     assert found["fit"] == approx(1e9 / (37 * math.exp(8)), rel=0.05)
+
+
+def test_the_lives_of_a_simulated_run_stay_simulated_in_their_file(zvei_run, tmp_path):
+    wearout("degradation", zvei_run, "--out", tmp_path / "lives.csv")
+    assert wearout_json("fit", tmp_path / "lives.csv")["simulated"]

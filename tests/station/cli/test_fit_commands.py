@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from support import edited_example, example, rehearse
+from support import edited_example, example, rehearse, wearout
 from wearout.config import InputError
 from wearout.station import load_lives
 
@@ -220,3 +220,9 @@ def test_a_picture_of_two_modes_has_its_bathtub(say, write):
     assert "--population" in say("fit lives.csv --plot fit.svg")
     picture = Path("fit.svg").read_text(encoding="utf-8")
     assert all(words in picture for words in ("on Weibull paper", "Hazard (FIT)", "Mode 1", "Mode 2"))
+
+
+def test_a_plot_is_no_second_file_in_which_a_mistyped_column_might_be(tmp_path):
+    (table := tmp_path / "lives.csv").write_text("time (h)\n10\n14\n19\n25\n", encoding="utf-8")
+    refusal = wearout("fit", table, "--count-column", "qty", "--plot", tmp_path / "fit.png", status=2).stderr
+    assert 'has no column "qty"' in refusal

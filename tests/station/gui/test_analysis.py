@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtCore import QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDesktopServices, QWheelEvent
 from PySide6.QtWidgets import QApplication
 
 from support import edited_example, rehearse, wearout
@@ -46,8 +46,34 @@ def as_its_command_says(page):
         assert " ".join(line.split()) in printed
     assert printed.count("Warning:") == len(reply.warnings)
     assert page.headline.text() == reply.answer[0]
-    assert page.picture.canvas.image.size() == page.picture.canvas.size()
+    assert page.picture.canvas.drawn.image.size() == page.picture.canvas.size()
     return reply
+
+
+def reported(page, file, monkeypatch):
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
+    click(page.report)
+    click(dialog_of(page.window()).confirm)
+    choose(page.window(), file)
+    until(lambda: opened)
+    return file.read_text("utf-8")
+
+
+def test_a_plot_is_zoomed_about_the_pointer_and_shown_whole_again(analyse):
+    picture = analyse(CASES / "lots_differ.csv").picture
+    canvas, (axes,) = picture.canvas, picture._artist._kept[1].axes
+    whole, panel = np.log(axes.get_xlim()), canvas.drawn.panels[0]
+    at = QPointF((panel.left() + panel.width() / 4) * canvas.width(), panel.center().y() * canvas.height())
+    plain = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False
+    QApplication.sendEvent(canvas, QWheelEvent(at, at, QPoint(), QPoint(0, 240), *plain))
+    until(lambda: not picture.busy)
+    near = np.log(axes.get_xlim())
+    assert np.ptp(near) == pytest.approx(0.64 * np.ptp(whole))
+    assert near @ (0.75, 0.25) == pytest.approx(whole @ (0.75, 0.25))
+    click(picture.whole)
+    until(lambda: not picture.busy)
+    assert np.log(axes.get_xlim()) == pytest.approx(whole)
 
 
 def test_a_law_a_use_and_a_requirement_give_the_commands_verdict(analyse, tmp_path):
@@ -96,7 +122,7 @@ def test_an_ambiguous_file_is_shown_and_settled_with_a_click(analyse, tmp_path):
     assert [box.text() for box in page.form.kept.values()] == ["124.85 °C", "149.85 °C"]
 
 
-def test_lots_are_overlaid_and_a_warnings_advice_can_be_taken(analyse):
+def test_lots_are_overlaid_and_a_warnings_advice_can_be_taken(analyse, tmp_path, monkeypatch):
     page = analyse(CASES / "readouts_as_times.csv")
     assert "look like the times of readouts" in page.tables.toPlainText()
     page.tables.anchorClicked.emit(QUrl("take:0"))
@@ -106,6 +132,7 @@ def test_lots_are_overlaid_and_a_warnings_advice_can_be_taken(analyse):
     settled(page)
     click(page.form.tasks["compare"])
     assert " than " in as_its_command_says(page).answer[0]
+    assert page.reply.answer[0].rstrip(".") in reported(page, tmp_path / "lots.html", monkeypatch)
 
 
 def test_an_old_log_gives_its_failures_or_its_drift(analyse, tmp_path, monkeypatch):
@@ -116,15 +143,12 @@ def test_an_old_log_gives_its_failures_or_its_drift(analyse, tmp_path, monkeypat
     assert "This is a log of readings" in page.refusal.problem.text()
     type_in(page.form.editors["above"], "10 uA")
     assert as_its_command_says(page).sections[0].title == "Weibull fit of 5 units, of which 4 failed"
-    opened = []
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: not opened.append(url))
-    click(page.report)
-    click(dialog_of(page.window()).confirm)
-    choose(page.window(), tmp_path / "log.html")
-    until(lambda: opened)
-    assert page.reply.answer[0].rstrip(".") in (tmp_path / "log.html").read_text("utf-8")
+    assert page.reply.answer[0].rstrip(".") in reported(page, tmp_path / "log.html", monkeypatch)
     click(page.form.tasks["degradation"])
     assert as_its_command_says(page).sections[-1].rows[4][:2] == ("E", "400 h")
+    text = reported(page, tmp_path / "drift.html", monkeypatch)
+    assert page.reply.answer[0].rstrip(".") in text
+    assert "rises to 10 µA" in text
 
 
 def test_a_table_of_pulled_parts_opens_as_one(analyse, tmp_path):

@@ -152,6 +152,27 @@ def test_a_gate_under_stress_with_sweeps(tmp_path):
     assert "--" not in page.text
 
 
+def test_parts_that_all_failed_between_the_same_readouts_get_the_lives_of_their_paths(tmp_path):
+    rehearse(*edited_example("transistor-bti", tmp_path), tmp_path / "run")
+    wearout("fit", tmp_path / "run", status=2)
+    page = report(tmp_path / "run", tmp_path)
+    # The simulator's median is 100 h with a sigma of 0.4, so that 10 % have failed by 60 h.
+    least, most = map(float, re.search(r"bounds: (\d+) to (\d+) h", page.answer).groups())
+    assert least < 60 < most
+    assert "the lives rest on the fitted paths" in page.answer
+    assert "the shift in vth rises to 50 mV" in page.answer
+
+
+def test_parts_that_were_read_once_get_a_report_with_their_verdict(tmp_path):
+    rows = "".join(f"{time},{10 - time / 500 + off}\n" for time in (0, 168, 500, 1000) for off in (-0.2, 0, 0.1, 0.3))
+    (table := tmp_path / "pull.csv").write_text(f"time (h),pull force (gf)\n{rows}", encoding="utf-8")
+    asked = "degradation", table, "--destructive", "--below", "6 gf", "--require", "1000 h", "--customer", "Drives"
+    assert "--customer cannot be used without --report" in wearout(*asked, status=2).stderr
+    wearout(*asked, "--report", tmp_path / "pull.html")
+    text = Page(tmp_path / "pull.html").text
+    assert all(words in text for words in ("Drives", "PASS", "Mean path of 16 parts"))
+
+
 def test_a_run_that_only_logs_claims_no_survival(tmp_path):
     plan, bench = edited_example("drift", tmp_path, 'failure = { change = "10 %" }', "", "20000 s", "100 s")
     rehearse(plan, bench, tmp_path / "run")
