@@ -139,6 +139,12 @@ class ScriptedBench(SimulatedBench):
         """The first time from `now` on at which a fault acts, so that a rehearsal can skip its checks until then."""
         return min((max(start, now) for start, end in self._eventful if now < end), default=math.inf)
 
+    def untouched_until(self) -> float:
+        """Before this time no fault has acted and no oven moves, so no instrument can tell what another has done."""
+        if not all(oven.is_settled for oven in self.ovens.values()):
+            return -math.inf
+        return min((start for start, _ in self._eventful), default=math.inf)
+
     def device_states(self) -> dict[str, dict[str, Any]]:
         """What each device has been through, as plain values."""
         plain = (float, int, bool, type(None))

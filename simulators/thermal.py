@@ -8,7 +8,7 @@ from ..config.profile import Cycling
 from .truth import Timeline
 
 _ROOM, _ROOM_HUMIDITY = 23.0, 0.4
-_SETTLED = 0.005
+_SETTLED, _VAPOUR_SETTLED = 0.005, 1e-3
 _ARRIVED, _LOOKS_EVERY, _SOAK_MARGIN = 0.2, 0.02, 1.1
 _HUMIDITY_CONTROL_WORKS = (5.0, 98.0)
 _OVER_THE_COIL = 0.8
@@ -78,6 +78,12 @@ class Oven:
         """The relative humidity at the devices' own temperature. At 1 or more they are wet."""
         return self._vapour_in_air() / saturation(self.load)
 
+    @property
+    def is_settled(self) -> bool:
+        """Left alone, it stays as it is."""
+        gap, vapour_gap = self._gaps(self._moisture()[0])
+        return gap < _SETTLED and vapour_gap < _VAPOUR_SETTLED and not self._cycling
+
     def run_program(self, cycling: Cycling) -> None:
         """Cycles by itself from now on, the cold first. It soaks a little longer than asked, once its load is there."""
         self._cycling, self._is_hot, self._turns_at = cycling, False, math.inf
@@ -102,10 +108,9 @@ class Oven:
         given, self._settled_under = self._given, None
         shortest = max(given.time_constant, given.device_lag) / 20
         while self.time < now:
-            gap = max(abs(self._aim(self.setpoint) - self.air), abs(self.load - self.air))
             vapour_aim, vapour_lag = self._moisture()
-            vapour_gap = abs(vapour_aim / self._vapour - 1)
-            if gap < _SETTLED and vapour_gap < 1e-3:
+            gap, vapour_gap = self._gaps(vapour_aim)
+            if gap < _SETTLED and vapour_gap < _VAPOUR_SETTLED:
                 self.working_setpoint, self._vapour, self.time = self.setpoint, vapour_aim, now
                 self.air = self.load = self._aim(self.setpoint)
                 self._settled_under = causes, self.air, self.load
@@ -126,6 +131,11 @@ class Oven:
                 self.highest_load_humidity = max(self.highest_load_humidity, humidity := self.load_humidity)
                 if self._vapour != _ROOM_VAPOUR:
                     self.humidities.note(self.time, humidity)
+
+    def _gaps(self, vapour_aim: float) -> tuple[float, float]:
+        """How far it is from settled: in kelvins, and as a share of its moisture."""
+        gap = max(abs(self._aim(self.setpoint) - self.air), abs(self.load - self.air))
+        return gap, abs(vapour_aim / self._vapour - 1)
 
     def _heat(self, step: float) -> None:
         given, before, minutes = self._given, self.air, step / 60

@@ -72,6 +72,8 @@ class VirtualClock:
         self.time = start
         self.quiet_until: Callable[[float], float] = lambda now: math.inf
         """Given a time, the first from then on at which a scripted fault needs watching."""
+        self.untouched_until: Callable[[], float] = lambda: -math.inf
+        """The time before which it does not matter in what order the instruments are spoken to."""
 
     def now(self) -> float:
         return self.time

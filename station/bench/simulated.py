@@ -101,6 +101,7 @@ class VirtualBench:
             )
             self.simulated.declare_cycling(cell.given.fixture, cell.given.cycling)
         self.clock.quiet_until = lambda now: self.simulated.quiet_until(now - self.clock_error) + self.clock_error
+        self.clock.untouched_until = lambda: self.simulated.untouched_until() + self.clock_error
 
     def now(self) -> float:
         return self.clock.time - self.clock_error

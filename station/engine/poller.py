@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from ...drivers.errors import InstrumentError, LinkError, WrongInstrumentError
 from ...drivers.roles import measure_all
+from ..bench.clock import VirtualClock
 from ..record.holds import Cause
 from .bias import Bias, Procedure
 from .circuits import Circuit, ScanList
@@ -64,9 +65,11 @@ class Poller:
         """Fixtures whose source, or a shared pin, is needed for a sample."""
         self._refused: set[Bias] = set()
         """These are left alone until the next watch."""
+        self._put_off: tuple[Device, float] | None = None
+        """A device that `read_ahead` has left to the next step, and when its turn began."""
 
     def due(self) -> float:
-        if self._version != self._control.version:
+        if self._version != self._control.version or self._put_off:
             return -math.inf
         if not self._is_connected:
             deadlines = [device.suspect.reading.time + PATIENCE for device in self._reader_of if device.suspect]
@@ -78,7 +81,10 @@ class Poller:
 
     def step(self) -> None:
         try:
-            if not self._is_connected:
+            if self._put_off:
+                (device, began), self._put_off = self._put_off, None
+                self._serve_after_routine(device, began)
+            elif not self._is_connected:
                 self._try_to_reconnect()
             elif self._version != self._control.version:
                 self._reconcile()
@@ -100,6 +106,33 @@ class Poller:
                 else:
                     self._serve(device, now)
         except InstrumentError as error:
+            self._handle(error)
+
+    @property
+    def is_in_routine(self) -> bool:
+        """Unless a reading shows otherwise, nothing that it does next concerns another task."""
+        is_calm = self._version == self._control.version and self.connection.lost_at is None and not self._put_off
+        return is_calm and all(reader.routine and not reader.bias.procedure for reader in self._readers)
+
+    def read_ahead(self, clock: VirtualClock, until: float) -> None:
+        """Takes the routine readings that are due before then. Any other has to wait for its turn among the tasks."""
+        queue, until = self._queue, min(until, self._watch_at)
+        routines = {device: reader.routine for device, reader in self._reader_of.items() if reader.routine}
+        until = min(until, *(device.chamber.witness.fresh_until for device in routines))
+        try:
+            while queue:
+                due, index, device = queue[0]
+                clock.time = now = due if clock.time < due < until else clock.time
+                if not due <= now < until:
+                    return
+                if (following := routines[device].read(now)) is None:
+                    self._put_off = heapq.heappop(queue)[2], now
+                    return
+                heapq.heapreplace(queue, (following, index, device))
+                # Its link will not be there to be asked, if another device of its fixture reads open before then.
+                device.leads.checked_at = now
+        except InstrumentError as error:
+            self._at_work, self._unread = self._reader_of[device].bias, device
             self._handle(error)
 
     def take_over(self, by_person: bool, is_start: bool) -> None:
@@ -329,7 +362,12 @@ class Poller:
         due, self._unread = routine.read(now), None
         if due is not None:
             heapq.heappush(self._queue, (due, device.index, device))
-            return
+        else:
+            self._serve_after_routine(device, now)
+
+    def _serve_after_routine(self, device: Device, now: float) -> None:
+        routine = self._reader_of[device].routine
+        assert routine
         try:
             self._serve(device, now)
         finally:

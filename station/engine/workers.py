@@ -7,12 +7,16 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 
 from ..bench.clock import VirtualClock, uptime, wait_at_most
 from .control import Control, Task
+from .poller import Poller
 
 SUPERVISE_EVERY = 0.05
 _LONGEST_WAIT = 0.5
+# Nothing from outside is attended to during a block, so it must be over in a fraction of a second.
+_MOST_ROUNDS_IN_BLOCK, _MOST_READINGS_IN_BLOCK = 64, 15_000
 
 
 class Killed(BaseException):
@@ -31,11 +35,17 @@ class Worker:
     def next_task(self) -> Task:
         return self.tasks[0] if len(self.tasks) == 1 else min(self.tasks, key=lambda task: task.due())
 
-    def step(self, task: Task) -> None:
+    def attempt(self, step: Callable[[], None]) -> None:
         try:
-            task.step()
+            step()
         except Exception as error:
             self._give_up(error)
+
+    @property
+    def routine_poller(self) -> Poller | None:
+        """Its only task, if that has nothing but routine readings to take."""
+        task, *others = self.tasks
+        return task if isinstance(task, Poller) and not others and task.is_in_routine else None
 
     def _give_up(self, error: Exception) -> None:
         self._control.event("error", "", traceback.format_exc(), "error")
@@ -57,7 +67,7 @@ class Worker:
                 task = self.next_task()
                 wait = task.due() - clock.now()
                 if wait <= 0:
-                    self.step(task)
+                    self.attempt(task.step)
                 elif wait_at_most(wake, min(wait, _LONGEST_WAIT)):
                     wake.clear()
         except Exception as error:
@@ -94,6 +104,12 @@ class VirtualTime:
         self._control, self._clock = control, clock
         self._calls: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
+        cells = [device.cell for device in control.devices]
+        # Where a share of failures ends a test, each reading may concern all devices.
+        intervals = [] if any(cell.stop.fraction for cell in cells) else [cell.measure.every for cell in cells]
+        self._round = min(filter(None, intervals), default=math.inf)
+        self._block = self._round * min(_MOST_ROUNDS_IN_BLOCK, _MOST_READINGS_IN_BLOCK / len(cells))
+        self._next_block_at = clock.time + self._round
 
     @property
     def has_calls(self) -> bool:
@@ -135,6 +151,7 @@ class VirtualTime:
         queue = [(clock.time, index) for index in range(len(workers))]
         version, attended, is_undecided, stands_still = -1, -math.inf, False, False
         began, began_in_real_time, speed = clock.time, uptime(), wanted_speed()
+        block_end: float | None = None
         while control.ending is None:
             if version != control.version or is_undecided:
                 is_undecided = decide(False)
@@ -146,11 +163,14 @@ class VirtualTime:
                 )
                 continue
             start, index = queue[0]
+            if block_end is not None and start >= block_end:
+                # Those that met something unusual in it have caught up, so the run is at one time again.
+                clock.time, block_end = max(clock.time, block_end), None
             is_call = bool(calls) and calls[0][0] <= start
             start = max(calls[0][0], min(start, clock.time)) if is_call else start
             if start == math.inf:
                 decide(True)
-            if start == math.inf or stands_still or uptime() - attended > SUPERVISE_EVERY:
+            if start == math.inf or stands_still or (block_end is None and uptime() - attended > SUPERVISE_EVERY):
                 stands_still = attend()
                 control.journal.keep_up()
                 if (start == math.inf or stands_still) and version == control.version:
@@ -170,10 +190,37 @@ class VirtualTime:
                 heapq.heappop(calls)[2]()
                 is_undecided = True
                 continue
-            worker.step(worker.next_task())
+            may_read_block = start >= self._next_block_at and speed == math.inf and not is_undecided
+            if may_read_block and self._read_block(workers, free_at):
+                queue = sorted((max(workers[i].next_task().due(), free_at[i], start), i) for _, i in queue)
+                block_end = max(free_at)
+                continue
+            worker.attempt(worker.next_task().step)
             due, now = worker.next_task().due(), clock.time
             free_at[index] = now
             heapq.heapreplace(queue, (due if due > now else now, index))
+
+    def _read_block(self, workers: list[Worker], free_at: list[float]) -> bool:
+        """While nothing else can happen, each link takes many readings in a row. Returns whether that was so.
+
+        In turn they would take twice as long, since a large bench does not fit into the processor's cache.
+        """
+        control, clock, start = self._control, self._clock, self._clock.time
+        self._next_block_at = start + self._round
+        pollers = {index: poller for index, worker in enumerate(workers) if (poller := worker.routine_poller)}
+        if not pollers or control.holds or any(device.suspect for device in control.devices):
+            return False
+        others = [worker.next_task().due() for index, worker in enumerate(workers) if index not in pollers]
+        until = min(start + self._block, clock.untouched_until(), *others, *(call[0] for call in self._calls[:1]))
+        if until < self._next_block_at:
+            return False
+        for index, poller in pollers.items():
+            if poller.due() < until:
+                clock.time = max(start, free_at[index])
+                workers[index].attempt(partial(poller.read_ahead, clock, until))
+                free_at[index] = clock.time
+        clock.time, self._next_block_at = start, max(self._next_block_at, *free_at)
+        return True
 
     def _shut_down(self, workers: list[Worker], end: float) -> None:
         self._control.end("interrupted", "an internal error", is_fault=True)

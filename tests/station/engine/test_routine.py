@@ -6,6 +6,7 @@ from support import edited_example, rehearse
 from wearout.station import open_run
 from wearout.station.engine import reader
 from wearout.station.engine.routine import Routine
+from wearout.station.engine.workers import VirtualTime
 
 FAULTS = """
 [[simulation.faults]]
@@ -30,6 +31,7 @@ def stored(folder):
 
 @pytest.mark.parametrize(("name", "changes"), [("zvei", ()), ("htrb", ('"1000 h"', '"400 h"'))])
 def test_a_run_is_the_same_without_it(tmp_path, monkeypatch, name, changes):
+    monkeypatch.setattr(VirtualTime, "_read_block", lambda *arguments: False)
     plan, bench = edited_example(name, tmp_path, *changes)
     text = bench.read_text("utf-8")
     bench.write_text(text + FAULTS.format(fixture=text.partition("[fixtures.")[2].partition("]")[0]), "utf-8")
