@@ -53,7 +53,7 @@ def test_a_snippet_has_no_fault_but_what_it_leaves_out(text, model):
 
 def test_the_methods_are_examples():
     methods = re.findall(r"^\| \[`([\w-]+)`\]", PAGES["methods.md"], re.M)
-    assert set(methods) == list_examples().keys() - {"automotive", "demo", "oven", "tddb-matrix", "zvei"}
+    assert set(methods) == list_examples().keys() - {"automotive", "demo", "one-part", "oven", "tddb-matrix", "zvei"}
 
 
 def anchors_of(page):

@@ -35,9 +35,10 @@ def _left_on(cell: CellLayout, fixture: Fixture) -> list[str]:
         )
     if cell.is_external and cell.level and not fixture.monitor:
         warnings.append(f"{subject} has no monitor, so its stress is only declared, and nothing confirms it.")
-    if fixture.wiring == "series" and not fixture.can_isolate:
+    is_left_on = not fixture.can_isolate and (cell.is_external or len(fixture.sockets) > 1)
+    if fixture.wiring == "series" and is_left_on:
         warnings.append(f"{subject} has no bypass relays: a failed part stays in, and one that opens stops the others.")
-    if fixture.wiring == "shunt" and not fixture.can_isolate:
+    if fixture.wiring == "shunt" and is_left_on:
         warnings.append(f"{subject} has no relays, so a failed part stays connected.{_shorts_borne(cell, fixture)}")
     for pin in fixture.pins_of(fixture.sockets[0]):
         if fixture.is_shared_pin(pin):

@@ -103,7 +103,9 @@ class Fate:
         if reading.flags & OVERLOAD and self._cell.pin_currents:
             pins = " or ".join(self._cell.pin_currents)
             return "failed", f"{self._name} failed between {good} and {bad}: its {pins} is in compliance."
-        stays = " It stays connected until the others are off." * (self._cell.is_tied and not self._cell.is_external)
+        has_others = self._cell.fixture is not None and len(self._cell.fixture.sockets) > 1
+        is_left_on = has_others and self._cell.is_tied and not self._cell.is_external
+        stays = " It stays connected until the others are off." * is_left_on
         return "failed", f"{self._name} failed{how} between {good} and {bad}{where}, reading {shown}.{stays}"
 
     def fail_the_posttest(self, ledger: Ledger, cycles: float) -> None:
