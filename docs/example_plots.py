@@ -10,7 +10,7 @@ from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support import example, rehearse
+from support import example, rehearse, wearout
 from wearout.station import open_run
 from wearout.station.report.curve_plots import curve_figures
 from wearout.station.report.readings_summary import summarise_readings
@@ -28,8 +28,11 @@ def draw(name: str, scratch: Path) -> None:
             axes.remove()
         figure.axes[0].set_subplotspec(figure.add_gridspec()[0])
     failed = sum(device.state == "failed" for device in devices)
-    figure.suptitle(f"Simulated: {failed} of {len(devices)} devices failed (orange)", x=0.01, ha="left", fontsize=9)
-    figure.set_figheight(2.7)
+    command = "fit" if failed else "degradation"
+    answer = wearout(command, scratch / name).stdout.partition("\nAnswer\n")[2].strip().splitlines()[0]
+    title = f"Simulated: {failed} of {len(devices)} devices failed (orange).\nwearout {command}: {answer}"
+    figure.suptitle(title, x=0.01, ha="left", fontsize=9)
+    figure.set_figheight(2.9)
     path = DOCS / "images" / "results" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=100)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support import example, shared
+from support import example, shared, wearout
 from wearout import analysis, station
 from wearout.station import load_lives
 
@@ -17,8 +17,15 @@ def test_the_tutorial_and_the_python_examples_give_what_they_say(follow):
         follow("python.md")
 
 
-def test_the_first_test_gives_what_its_page_says(follow):
-    follow("start-here.md")
+@pytest.mark.parametrize("page", ["start-here.md", "your-files.md"])
+def test_a_first_try_gives_what_its_page_says(follow, page):
+    follow(page)
+
+
+def test_the_smallest_bench_fails_its_part_and_speaks_of_no_others(tmp_path):
+    plan, bench = example("one-part")
+    said = wearout("run", plan, "--bench", bench, "--out", tmp_path / "run", "--simulate", "--no-report").stdout
+    assert "C1 failed between" in said and "stays connected" not in said
 
 
 def test_the_python_page_lists_the_public_face_and_no_more():
