@@ -18,7 +18,7 @@ class Analysis(Section):
     valid: dict[Name, tuple[Name, Name]] = {}
     """The range in which each law is known to hold, such as { voltage = ["2.5 V", "5.5 V"] }."""
     fractions: tuple[ProperShare, ...] = ()
-    """The fractions failed for which a life is given."""
+    """Give the life by which these shares have failed, such as 1 % or 100 ppm."""
     confidence: ProperShare = 0.9
     """The confidence of the bounds."""
     sides: Literal[1, 2] = 2

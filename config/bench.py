@@ -18,9 +18,9 @@ class Limits(Section):
     """No plan may exceed these, and a run trips if a reading does."""
 
     voltage: PositiveVoltage | None = None
-    """The largest voltage, as a level or a compliance, by magnitude."""
+    """The largest voltage, of either polarity, that a plan may give as a level or a compliance."""
     current: PositiveCurrent | None = None
-    """The largest current, as a level or a compliance, by magnitude."""
+    """The largest current, of either polarity, that a plan may give as a level or a compliance."""
     temperature: Temperature | None = None
     """The highest temperature."""
 

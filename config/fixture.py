@@ -53,7 +53,7 @@ class Rating(Section):
     """What the fixture's cards, relays and sockets bear. No plan may exceed it."""
 
     voltage: PositiveVoltage | None = None
-    """The largest voltage, as a level or a compliance, by magnitude."""
+    """The largest voltage, of either polarity, that a plan may give as a level or a compliance."""
     current: PositiveCurrent | None = None
     """The largest current through one socket."""
     power: Annotated[float, Measured(("W",), "positive")] | None = None
@@ -119,7 +119,7 @@ class Fixture(Section):
     monitor: Name | None = None
     """A meter's channel, such as "dmm.120", that confirms the stress: the source's voltage, or a chain's shunt."""
     monitor_scale: Annotated[Number, Field(gt=0)] = 1.0
-    """What the monitor's volts are multiplied by, where a divider stands in front of it."""
+    """The ratio of a divider in front of the monitor, such as 1000 for 1000 to 1."""
     series_resistor: Annotated[tuple[Resistance, ...], BeforeValidator(_listed)] = ()
     """Matrix and shunt: the resistor in front of each device. One value for all, or one for each socket."""
     rating: Rating = Rating()

@@ -100,7 +100,7 @@ class Instrument(Section):
     watch_only: Boolean = False
     """Read this chamber, and never set it."""
     idle: Temperature = 25.0
-    """The setpoint that a chamber is left at."""
+    """The temperature that a chamber is set to after a test, or when all is switched off."""
     humidity: Boolean = False
     """This chamber also controls humidity."""
     run_event: Annotated[Count, Field(le=8)] | None = None

@@ -56,17 +56,17 @@ class Cell(Section):
     lot: Name | None = None
     """The lot of these devices, in place of the plan's."""
     voltage: AnyVoltage | None = None
-    """The voltage to force, of either polarity. It may be zero only beside `pins`."""
+    """The voltage to hold, of either polarity. It may be zero only if `pins` give the stress."""
     current: Current | None = None
     """The current to force, of either polarity."""
     compliance: SourceLevel | None = None
-    """The limit on what is not forced, which protects a failed part. On a shared source it limits the total."""
+    """The source's current limit; or its voltage limit, if it forces a current. A shared source has one for all."""
     pins: dict[Name, Pin] = {}
     """Each further pin of the fixture. They go on first, in the fixture's order, and off last."""
     rise_time: Delay = 0.0
     """Bias is raised to its level over this time whenever it goes on. Stress time starts when it is there."""
     temperature: Temperature | None = None
-    """The chamber's setpoint. For a fixture with no chamber it declares a temperature that is set by hand."""
+    """What the chamber is set to. If the fixture has no chamber, it is only recorded, and you set the oven."""
     humidity: ProperShare | None = None
     """The chamber's relative humidity."""
     steps: tuple[Step, ...] = ()
@@ -91,11 +91,11 @@ class Chamber(Section):
     humidity_band: Fraction = 0.05
     """How far the relative humidity may be from its setpoint."""
     soak: Delay | None = None
-    """The time in band before stress starts. Without it, 5 s for each kelvin away from 23 °C, at most 10 min."""
+    """The wait in the band while devices warm through. Without it, 5 s for each kelvin from 23 °C, up to 10 min."""
     grace: Delay = 300.0
     """How long a chamber may be out of its band before bias and stress clock pause."""
     fastest: Rate = 60.0
-    """A faster change means a faulty sensor, and trips its cells."""
+    """A faster change of temperature means a faulty sensor, and switches the chamber's cells off."""
     reach_within: Duration = 21_600.0
     """A chamber's cells trip if it has not come into its band by then."""
     every: ShortDuration = 1.0

@@ -42,9 +42,9 @@ class Schedule(Section):
     every: Delay | None = None
     """A fixed interval of stress time. "0 s" is as fast as the bench can."""
     per_decade: Annotated[Count, Field(le=1000)] | None = None
-    """Log-spaced readings instead: so many in each decade of stress time."""
+    """Instead, ever longer intervals: so many readings from 1 to 10 s, as many from 10 to 100 s, and so on."""
     first: Duration = 1.0
-    """The stress time at which log-spaced readings begin."""
+    """The stress time at which readings by `per_decade` begin."""
     at: Annotated[tuple[Duration, ...], AfterValidator(lambda times: tuple(sorted(set(times))))] = ()
     """A list of stress times to read at instead."""
 
@@ -61,17 +61,17 @@ class Measure(Schedule):
     also: Names = ()
     """Further readings of the fixture, which are stored and plotted beside it."""
     faster: Duration | None = None
-    """The interval for a device that has started to move."""
+    """A shorter interval, for a device whose reading has changed by `once_moved`."""
     once_moved: Fraction = 0.05
-    """A device has started to move while it is this far from its first settled reading."""
+    """How far a device must be from its first settled reading to be read at `faster`."""
     settle: Delay = 0.5
     """Readings this soon after a change of stress are stored, but neither judged nor taken as a baseline."""
     nplc: PositiveNumber = 1.0
-    """The integration time, in cycles of the mains."""
+    """How long each reading averages, in cycles of the mains. More is quieter, and slower."""
     range: SourceLevel | None = None
     """A fixed range for what the SMU measures. Without it, the SMU picks its own."""
     four_wire: Boolean = False
-    """Sense the voltage on separate leads."""
+    """Measure the voltage on leads of its own, so that the cables' resistance drops out."""
 
 
 class Criteria(Section):
@@ -113,9 +113,9 @@ class Failure(Criteria):
     within: Annotated[Quantity, Measured(("s", "fraction"), "positive")] | None = None
     """The `confirm` bad readings need not be in a row, only within this time, or this share of the first one's age."""
     cut_off: ReadingLevel | None = None
-    """Leave a failed device on, and keep reading it, up to this second level. Without it, it is cut off at once."""
+    """Leave a failed device on, and keep reading it, up to this second level. Without this, it goes off at once."""
     least_plausible: ReadingLevel | None = None
-    """A reading below this means an empty socket or a lost contact: the device is censored at its last good one."""
+    """A reading below this means a lost contact, and no failure: the device counts as a survivor until then."""
 
 
 # "from" is a word of Python's own.
@@ -167,9 +167,9 @@ class Readout(Schedule):
     cycles: Count | None = None
     """In cycling, after every so many cycles. `every = "50 cycles"` says the same."""
     voltage: Voltage | None = None
-    """The sense voltage, for cells that force a voltage."""
+    """The voltage to read at, for cells that force a voltage."""
     current: Current | None = None
-    """The sense current, for cells that force a current."""
+    """The current to read at, for cells that force a current."""
     wait: Delay = 0.1
     """The time from the change of level to the reading."""
     beyond_stress: Boolean = False
@@ -205,16 +205,16 @@ class Stop(Section):
     cycles: Count | None = None
     """Stop after so many temperature cycles."""
     fraction: Share | None = None
-    """Stop once this share of the cell has failed. The others are censored then."""
+    """Stop once this share of the cell has failed. The others count as survivors."""
 
 
 class Pretest(Section):
     """One reading at use conditions, before heat and stress. A device that fails it is excluded, and counted."""
 
     voltage: Voltage | None = None
-    """The use voltage, for cells that force a voltage."""
+    """The voltage of normal use, for cells that force a voltage."""
     current: Current | None = None
-    """The use current, for cells that force a current."""
+    """The current of normal use, for cells that force a current."""
     above: ReadingLevel | None = None
     """Exclude a device that reads this or more."""
     below: ReadingLevel | None = None

@@ -67,7 +67,7 @@ class Alerts(Section):
     to: Annotated[tuple[Annotated[str, AfterValidator(_check_url)], ...], _AS_LIST, Field(repr=False)] = ()
     """Apprise URLs, for mail, Teams, Slack or a webhook. They are left out of everything in the run's folder."""
     on: Annotated[tuple[Topic, ...], _AS_LIST] = get_args(Topic)
-    """What is worth an alert."""
+    """The topics to be alerted about."""
     batch: Duration = 600.0
     """Failures are gathered, so that there is at most one message about them in this time."""
     digest: Annotated[str, AfterValidator(_check_time_of_day)] | None = None

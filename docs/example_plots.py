@@ -31,7 +31,7 @@ def draw(name: str, scratch: Path) -> None:
     command = "fit" if failed else "degradation"
     answer = wearout(command, scratch / name).stdout.partition("\nAnswer\n")[2].strip().splitlines()[0]
     title = f"Simulated: {failed} of {len(devices)} devices failed (orange).\nwearout {command}: {answer}"
-    figure.suptitle(title, x=0.01, ha="left", fontsize=9)
+    figure.suptitle(title, x=0.01, ha="left", fontsize=9, wrap=True)
     figure.set_figheight(2.9)
     path = DOCS / "images" / "results" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)
