@@ -54,6 +54,9 @@ class Leads:
             # In a chain, a meter that has lost its own leads reads no voltage.
             is_lost = usual and not usual / OPEN_RATIO * is_in_chain <= size <= usual * OPEN_RATIO
             return size == math.inf or bool(is_lost and size == size)
+        if self.lost_at is not None and size < 3 * noise_floor and not flags & (SATURATED | READOUT):
+            # Its readout may have shown that, and noise is no sign that it is back.
+            return True
         if not usual or flags & (SATURATED | COLD_SOAK | BETWEEN_SOAKS):
             return False
         if not flags & READOUT and self.usual and age > self.usual_age:
@@ -88,9 +91,9 @@ class Leads:
         is_needed = self.usual is None and len(self.probes) < 2 and self.peak_current > noise_floor
         return _CHARGED_AFTER / 2 * (len(self.probes) + 1) if is_needed else math.inf
 
-    def learn_probe(self, size: float, age: float) -> None:
+    def learn_probe(self, size: float, age: float, noise_floor: float) -> None:
         """A part that has broken down meanwhile must not make a healthy current look like an open lead."""
-        if self.probes and 0 < self.probes[0] < _HARDLY_FALLEN * size:
+        if self.probes and noise_floor < self.probes[0] < _HARDLY_FALLEN * size:
             self.usual, self.usual_age = min(size, self.probes[0], self.peak_current), age
         self.probes += (size,)
 

@@ -173,7 +173,7 @@ class Reader:
             is_sound = not (reading.in_compliance or reading.overflow or device.chamber.soak_flag)
             size = abs(reading.current) if is_sound and math.isfinite(reading.current) else 0.0
         with self._lock:
-            device.leads.learn_probe(size, device.ledger.age(now))
+            device.leads.learn_probe(size, device.ledger.age(now), device.fate.noise_floor)
 
     def check_total(self, now: float) -> bool:
         """Whether a shared source, by its latest reading, gives every device its stress. If not, deals with that."""
@@ -193,6 +193,11 @@ class Reader:
             elif all(now >= device.timetable.settled_at for device in running):
                 self._inspector.check_limits(running, total.voltage, total.current)
                 self._start_afresh(Cause.WRONG_LEVEL, _wrong_level(running[0], total), now)
+            else:
+                # It may be on its way, but their time counts only from its level.
+                with self._lock:
+                    for device in running:
+                        device.ledger.distrust(now)
         return self.total_read_at == now
 
     def vouches(self, now: float) -> bool:
