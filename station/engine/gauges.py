@@ -1,11 +1,12 @@
 """Reads a cell's named quantities from meters and the lab's functions. A fault delays only its own devices."""
 
+import contextlib
 import math
 from collections.abc import Generator
 
 from ...config.fixture import NamedReading
 from ...config.unit_spellings import converted
-from ...drivers.errors import InstrumentError
+from ...drivers.errors import InstrumentError, LinkError
 from ...drivers.roles import measure
 from ..bench.instruments import Rack
 from ..bench.setup import Setup
@@ -13,7 +14,7 @@ from .connection import Connection
 from .control import Control
 from .device import Device
 
-_LOOK_EVERY = 0.01
+_LOOK_EVERY, _LONGEST_WAIT = 0.01, 2.0
 
 
 class Gauges:
@@ -45,6 +46,10 @@ class Gauges:
     ) -> Generator[float, None, float]:
         cell, rack = device.cell, self._rack
         if connection.lost_at is not None:
+            if connection.is_resumed:
+                # Nothing has tried its link while its devices were held, and the first try may only find that stale.
+                with contextlib.suppress(LinkError):
+                    connection.reconnect()
             connection.reconnect()
         if reading.meter:
             limits, fixture = self._setup.model_of(reading.meter).scanner, self._setup.fixture_of(cell)
@@ -69,9 +74,10 @@ class Gauges:
         return value
 
     def _put_off(self, device: Device, connection: Connection) -> None:
-        control = self._control
+        control, now = self._control, self._control.clock.now()
         with control.journal.lock:
-            device.timetable.slot, device.timetable.not_before = None, max(connection.retry_at, control.clock.now())
+            device.timetable.slot = None
+            device.timetable.not_before = min(max(connection.retry_at, now), now + _LONGEST_WAIT)
             if device.leaving and device.active:
                 control.announce(device, device.retire())
 
