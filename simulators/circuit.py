@@ -33,6 +33,7 @@ class OutputStage:
         self.wired_to: str | None = None
         """The terminals that its load is on. If nobody says, those on which it is first switched on."""
         self._terminals: str | None = None
+        self.reaches_load = False
         self._device = Device()
         self._oven: Oven | None = None
         self._time = self._changed = now()
@@ -50,15 +51,11 @@ class OutputStage:
             spare.connect(self._device, self._oven)
         self._device = Device()
 
-    @property
-    def reaches_load(self) -> bool:
-        return self.on and (self._terminals is None or self._terminals == self.wired_to)
-
     def select_terminals(self, terminals: str) -> None:
         """Front or rear, as the bench file or an instrument spells it."""
         if (chosen := "rear" if terminals.lower() == "rear" else "front") != self._terminals:
             self.catch_up()
-            self._terminals = chosen
+            self._terminals, self.reaches_load = chosen, self.on and chosen == self.wired_to
 
     def set_gain(self, gain: float) -> None:
         self.catch_up()
@@ -72,6 +69,7 @@ class OutputStage:
             self.on, self.forces_voltage, self.level, self.limit = on, forces_voltage, level, limit
             if on and self.wired_to is None:
                 self.wired_to = self._terminals
+            self.reaches_load = on and self._terminals in (None, self.wired_to)
 
     def catch_up(self) -> None:
         now = self._now()
@@ -86,14 +84,15 @@ class OutputStage:
     def operating_point(self) -> tuple[float, float, bool]:
         """Volts, amps, and whether the limit holds the output back."""
         level, device = self.level * self.gain, self._device
-        if not (self.on and level):
-            return 0.0, 0.0, False
-        if not (self.reaches_load and device.has_contact):
-            return self.across(math.inf)
+        if not (self.reaches_load and level and device.truth.contact.latest):
+            return self.across(math.inf) if self.on and level else (0.0, 0.0, False)
         if self.board:
             return self.board.operating_point(self)
         celsius, since_change = self._oven.load if self._oven else 0.0, self._time - self._changed
-        return self.across(device.ohms(level if self.forces_voltage else None, celsius, since_change))
+        if not self.forces_voltage:
+            return self.across(device.ohms(None, celsius, since_change))
+        ohms = device.ohms(level, celsius, since_change)
+        return (level, level / ohms, False) if abs(level) < self.limit * ohms else self.across(ohms)
 
     def across(self, ohms: float) -> tuple[float, float, bool]:
         level, limit = self.level * self.gain, self.limit
@@ -122,7 +121,7 @@ class OutputStage:
             device.truth.bias.note(start, 0.0)
             if self._oven and device.has_bias_on_a_pin:
                 device.undergo(start, now, 0.0, 0.0, self._oven.load)
-        elif device.has_contact:
+        elif device.truth.contact.latest:
             volts, amps, _ = self.operating_point()
             device.truth.bias.note(start, volts if self.forces_voltage else amps)
             device.undergo(start, now, volts, amps, self._oven.load)

@@ -46,7 +46,7 @@ class Device:
 
     @property
     def has_contact(self) -> bool:
-        return bool(self.truth.contact.values[-1])
+        return self.truth.contact.latest != 0
 
     def temperature(self, oven: Oven) -> float:
         return oven.load if self.truth.in_oven.values[-1] else ROOM

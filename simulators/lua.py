@@ -33,6 +33,7 @@ class _Expression(NamedTuple):
     first: Callable[[], Any]
     every: Callable[[], Values]
     is_single: bool = False
+    constant: Values = ()
 
 
 def _single(value: Callable[[], Any]) -> _Expression:
@@ -40,7 +41,7 @@ def _single(value: Callable[[], Any]) -> _Expression:
 
 
 def _constant(value: Any) -> _Expression:
-    return _single(repeat(value).__next__)
+    return _Expression(repeat(value).__next__, repeat((value,)).__next__, True, (value,))
 
 
 def syntax_error(near: str) -> CommandError:
@@ -74,10 +75,10 @@ class Parser:
         while self._skip(","):
             names.append(self._name())
         self._expect("=")
-        writers, (first, values, is_single) = [self._names.writer(name) for name in names], self._list()
+        writers, (first, values, is_single, constant) = [self._names.writer(name) for name in names], self._list()
         if is_single and len(writers) == 1:
             write = writers[0]
-            return lambda: write(first())
+            return partial(write, *constant) if constant else lambda: write(first())
 
         def assign() -> None:
             for write, value in zip(writers, (*values(), *[None] * len(names)), strict=False):

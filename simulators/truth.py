@@ -13,12 +13,12 @@ class Timeline:
     def __init__(self, value: float, absolute: float = 0.0, relative: float = 0.0) -> None:
         self.times, self.values = array("d", [-math.inf]), array("d", [value])
         self._absolute, self._relative = absolute, relative
-        self._last = value
+        self.latest = value
 
     def note(self, time: float, value: float) -> None:
-        last = self._last
+        last = self.latest
         if value != last and abs(value - last) > self._absolute + self._relative * abs(last):
-            self._last = value
+            self.latest = value
             self.times.append(max(time, self.times[-1]))
             self.values.append(value)
 

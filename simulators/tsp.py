@@ -11,6 +11,8 @@ from .lua import Parser, Statement, Values, syntax_error
 _MAX_COMPILED = 4096
 _QUEUE_DEPTH = 64
 _LAYOUTS = {digits: f"%.{digits - 1}e" for digits in range(1, 17)}
+# States and counts are most of what is printed.
+_COUNTS = {layout: {count: layout % count for count in range(1, 10)} for layout in _LAYOUTS.values()}
 
 
 def runtime_error(cause: str) -> CommandError:
@@ -157,11 +159,14 @@ class TspInstrument(LineInstrument):
 
     def _print(self, *values: Any) -> None:
         layout, shown = _LAYOUTS[self.variables["format.asciiprecision"]], []
+        counts = _COUNTS[layout]
         for value in values:
             if value is True or value is False:
                 shown.append("true" if value else "false")
+            elif value is None or type(value) is str:
+                shown.append("nil" if value is None else value)
             else:
-                shown.append("nil" if value is None else value if type(value) is str else layout % value)
+                shown.append(counts.get(value) or layout % value)
         self._printed.append("\t".join(shown))
 
     def _print_numbers(self, *values: Any) -> None:

@@ -236,10 +236,10 @@ class _Smu:
 
     def set_range(self, keys: _Keys, value: Any) -> None:
         """As `store`. A driver moves the range around each reading, so that waits for the end of the message."""
-        size = range_for(value, self._ranges[keys.quantity], 1.01) if type(value) is float else None
-        if size is None or self._is_clamped:
+        if self._is_clamped or type(value) is not float or value not in self._ranges[keys.quantity]:
             return self.store(keys.range, value)
-        self.state[keys.range], self.state[keys.autorange], self.has_ranged = size, 0, True
+        self.state[keys.range], self.state[keys.autorange] = value, 0
+        self.has_ranged &= keys is not self._limited
 
     def set_autorange(self, keys: _Keys, value: Any) -> None:
         if type(value) is not float or self._is_clamped:
@@ -250,7 +250,7 @@ class _Smu:
         state, self.has_ranged = self.state, False
         forces_voltage = state["source.func"] != 0
         forced, limited = _FORCED_AND_LIMITED[forces_voltage]
-        limit = state[limited.limit]
+        self._limited, limit = limited, state[limited.limit]
         if state[limited.autorange] and self._owner.range_limits_output:
             size = state[limited.range]
             if size < self._ranges[limited.quantity][-1]:
@@ -259,17 +259,15 @@ class _Smu:
         self.stage.drive(state["source.output"] != 0, forces_voltage, state[forced.level], limit)
 
     def _take_reading(self) -> tuple[float, float, bool]:
-        state = self.state
-        forces_voltage = state["source.func"] != 0
-        limited = _FORCED_AND_LIMITED[forces_voltage][1]
+        state, limited = self.state, self._limited
         if not state[limited.autorange]:
             return self.stage.measure()
         if self._is_clamped:
             state[limited.range] = self._ranges[limited.quantity][-1]
             self.drive()
         reading = self.stage.measure()
-        size = max(abs(reading[forces_voltage]), state[limited.lowrange])
-        state[limited.range], self.has_ranged = self._range_of(limited.quantity, size), True
+        size, least = abs(reading[self.stage.forces_voltage]), state[limited.lowrange]
+        state[limited.range], self.has_ranged = self._range_of(limited.quantity, size if size > least else least), True
         return reading
 
     def in_compliance(self) -> bool:

@@ -17,7 +17,7 @@ from .control import Control
 from .device import Device
 from .inspection import Inspector
 from .reader import Reader
-from .routine import Routine
+from .routine import Routine, Streak
 from .sampler import Sampler
 from .samples import Sample, sample_due
 from .schedule import EARLY
@@ -116,24 +116,27 @@ class Poller:
 
     def read_ahead(self, clock: VirtualClock, until: float) -> None:
         """Takes the routine readings that are due before then. Any other has to wait for its turn among the tasks."""
-        queue, until = self._queue, min(until, self._watch_at)
-        routines = {device: reader.routine for device, reader in self._reader_of.items() if reader.routine}
-        until = min(until, *(device.chamber.witness.fresh_until for device in routines))
+        queue, devices = self._queue, [device for _, _, device in self._queue]
+        until = min(until, self._watch_at, *(device.chamber.witness.fresh_until for device in devices))
+        streaks = {d: Streak(routine, clock.time, until) for d in devices if (routine := self._reader_of[d].routine)}
         try:
             while queue:
                 due, index, device = queue[0]
-                clock.time = now = due if clock.time < due < until else clock.time
-                if not due <= now < until:
-                    return
-                if (following := routines[device].read(now)) is None:
+                if (now := due if due > clock.time else clock.time) >= until:
+                    break
+                clock.time = now
+                if (following := streaks[device].read(now)) is None:
                     self._put_off = heapq.heappop(queue)[2], now
-                    return
+                    break
                 heapq.heapreplace(queue, (following, index, device))
                 # Its link will not be there to be asked, if another device of its fixture reads open before then.
                 device.leads.checked_at = now
         except InstrumentError as error:
             self._at_work, self._unread = self._reader_of[device].bias, device
             self._handle(error)
+        finally:
+            for streak in streaks.values():
+                streak.end()
 
     def take_over(self, by_person: bool, is_start: bool) -> None:
         """Look before touching. If a person has asked to go on, an output found off is no reason to hold."""

@@ -6,6 +6,7 @@ ways against each other.
 
 import math
 
+from ...drivers.roles import Reading
 from ..bench.clock import to_tick
 from .bias import Bias
 from .circuits import Direct
@@ -13,10 +14,11 @@ from .control import Control
 from .device import Device
 from .memory import Phase
 from .readings import NEAR_LIMIT, level_tolerance
-from .schedule import EARLY
+from .schedule import EARLY, next_multiple
 
 # A smaller share of its usual current may mean that a lead has come off.
 _LEAST_SHARE = 0.5
+_ALIKE = 1.05
 
 
 def has_routine(device: Device, bias: Bias) -> bool:
@@ -28,49 +30,121 @@ def has_routine(device: Device, bias: Bias) -> bool:
 
 class Routine:
     def __init__(self, control: Control, bias: Bias, device: Device, longest_reading: float) -> None:
-        self._control, self._clock, self._journal = control, control.clock, control.journal
-        self._bias, self._device, self._longest_reading = bias, device, longest_reading
+        self.control, self._clock, self.journal = control, control.clock, control.journal
+        self._bias, self.device, self._longest_reading = bias, device, longest_reading
         assert isinstance(bias.circuit, Direct)
         self.taken = bias.circuit.taken
-        self._read, self._judge = bias.circuit.sources[0].read, device.fate.assessment.judge
-        stress, self._every = bias.stages.stress, device.cell.measure.every or math.inf
-        self._lowest, self._highest = stress.level - level_tolerance(stress), stress.level + level_tolerance(stress)
-        self._most = (1 - NEAR_LIMIT) * stress.compliance
+        self.read_source, self.judge = bias.circuit.sources[0].read, device.fate.assessment.judge
+        stress, self.every = bias.stages.stress, device.cell.measure.every or math.inf
+        self.lowest, self.highest = stress.level - level_tolerance(stress), stress.level + level_tolerance(stress)
+        self.most = (1 - NEAR_LIMIT) * stress.compliance
 
     def read(self, now: float) -> float | None:
         """Returns when the next reading is due. With None it is the reader's turn, which gets what has been read."""
-        device, bias = self._device, self._bias
-        ledger, timetable, leads, fate = device.ledger, device.timetable, device.leads, device.fate
-        slot, usual = timetable.slot, leads.usual
-        if slot is None or usual is None or not ledger.is_running or bias.procedure or bias.tries or device.leaving:
-            return None
-        reading = self._read()
-        with self._journal.lock:
-            if reading and self._clock.now() - now <= self._longest_reading:
+        return self.take(now, self.read_source()) if self.is_steady(now) else None
+
+    def is_steady(self, now: float) -> bool:
+        device, bias = self.device, self._bias
+        return (
+            device.ledger.is_running
+            and device.phase is Phase.STRESS
+            and device.fate.state == "stressing"
+            and device.leads.usual is not None
+            and device.leads.lost_at is None
+            and device.timetable.slot is not None
+            and now >= device.timetable.settled_at
+            and not (bias.procedure or bias.tries or device.leaving or device.holds or device.suspect)
+            and not device.ledger.doubt
+        )
+
+    def take(self, now: float, reading: Reading | None) -> float | None:
+        device = self.device
+        with self.journal.lock:
+            # Another thread may have changed it during the reading.
+            if reading and self._clock.now() - now <= self._longest_reading and self.is_steady(now):
                 volts, amps, is_limited, has_overflowed = reading
-                size, tick, end = abs(amps), to_tick(now), device.end_age(self._control.extension)
-                age = ledger.steady_age(tick)
+                size, tick, end = abs(amps), to_tick(now), device.end_age(self.control.extension)
+                age, timetable = device.ledger.steady_age(tick), device.timetable
                 if (
-                    self._lowest < volts < self._highest
-                    and _LEAST_SHARE * usual <= size < self._most
+                    self.lowest < volts < self.highest
+                    and _LEAST_SHARE * (device.leads.usual or 0.0) <= size < self.most
                     and age < end - EARLY
-                    and age < slot + self._every - EARLY
-                    and now >= timetable.settled_at
-                    and not (is_limited or has_overflowed or ledger.doubt or device.holds or device.suspect)
-                    and device.phase is Phase.STRESS
-                    and fate.state == "stressing"
-                    and leads.lost_at is None
-                    and self._judge.objection(size) is None
+                    and age < (timetable.slot or 0.0) + self.every - EARLY
+                    and not (is_limited or has_overflowed)
+                    and self.judge.objection(size) is None
                 ):
-                    ledger.book_reading(tick, age)
-                    timetable.note_reading(device.cell.measure, now, age)
-                    self._judge.accept(age, size)
-                    leads.learn(size, 0, age)
-                    leads.peak_current = size if size > leads.peak_current else leads.peak_current
-                    fate.readings, fate.last_value = fate.readings + 1, size
+                    self.book(now, tick, age, size)
                     row = (device.index, 0, tick, age, volts, amps, math.nan, math.nan, math.nan, *device.no_named)
-                    self._journal.add_reading(device, row)
+                    self.journal.add_reading(device, row)
                     following = timetable.slot or 0.0
                     return tick + (following - age) if following <= end else device.due(now, end)
         self.taken.append(reading)
         return None
+
+    def book(self, now: float, tick: float, age: float, size: float) -> None:
+        device = self.device
+        leads, fate = device.leads, device.fate
+        device.ledger.book_reading(tick, age)
+        device.timetable.note_reading(device.cell.measure, now, age)
+        self.judge.accept(age, size)
+        leads.learn(size, 0, age)
+        leads.peak_current = size if size > leads.peak_current else leads.peak_current
+        fate.readings, fate.last_value = fate.readings + 1, size
+
+
+class Streak:
+    """For a block of a rehearsal, in which nothing else can touch the device.
+
+    Readings that are all much alike need no judging one by one, and the last of them books the time of all.
+    """
+
+    def __init__(self, routine: Routine, now: float, until: float) -> None:
+        self._routine, device, judge = routine, routine.device, routine.judge
+        self._read, self._every, usual = routine.read_source, routine.every, device.leads.usual or 0.0
+        self._lowest, self._highest = routine.lowest, routine.highest
+        self._alike: list[tuple[float, float, float, float]] = []
+        self._least, self._most = usual / _ALIKE, min(usual * _ALIKE, routine.most)
+        self._slot, self._aged_from = device.timetable.slot or 0.0, device.ledger.booked_to - device.ledger.stress
+        self._read_at = now
+        # Then any sizes between the two are good, in whatever order they come.
+        self._goes_on = (
+            routine.is_steady(now)
+            and device.ledger.steady_age(until) + self._every < device.end_age(routine.control.extension)
+            and device.leads.latest == usual
+            and judge.baseline is not None
+            and (judge.criteria.jump or math.inf) > _ALIKE**3
+            and not any(map(judge.objection, (self._least, usual, self._most)))
+        )
+
+    def read(self, now: float) -> float | None:
+        if not self._goes_on:
+            return self._routine.read(now)
+        if reading := self._read():
+            volts, amps, is_limited, has_overflowed = reading
+            age = (tick := to_tick(now)) - self._aged_from
+            if (
+                self._lowest < volts < self._highest
+                and self._least < abs(amps) < self._most
+                and age < self._slot + self._every - EARLY
+                and not (is_limited or has_overflowed)
+            ):
+                self._alike.append((tick, age, volts, amps))
+                self._read_at, self._slot = now, next_multiple(self._every, age)
+                return tick + (self._slot - age)
+        self.end()
+        return self._routine.take(now, reading)
+
+    def end(self) -> None:
+        routine, device, alike = self._routine, self._routine.device, self._alike
+        self._alike, self._goes_on = [], False
+        if not alike:
+            return
+        tick, age, _, amps = alike[-1]
+        start, rest = (device.index, 0), (math.nan, math.nan, math.nan, *device.no_named)
+        with routine.journal.lock:
+            # Without a slot, none is counted as missed.
+            device.timetable.slot = None
+            routine.book(self._read_at, tick, age, abs(amps))
+            device.fate.readings += len(alike) - 1
+            device.leads.peak_current = max(device.leads.peak_current, *[abs(each[3]) for each in alike])
+            routine.journal.add_readings(device, [start + each + rest for each in alike])

@@ -122,6 +122,10 @@ class Journal:
         self._readings.append(row)
         self._changed.add(device)
 
+    def add_readings(self, device: Journalled, rows: list[tuple[Any, ...]]) -> None:
+        self._readings += rows
+        self._changed.add(device)
+
     def note_ahead(self, device: Journalled, amendment: Amendment | None = None) -> None:
         """Call before a reading makes a device go off. The caller holds `lock`.
 
