@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 
 from PIL import Image
+from PySide6.QtWidgets import QProgressBar
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -85,6 +86,8 @@ def analysing(window: Window, home: Path) -> None:
     form.editors["fraction"].setText("100 ppm")
     form.editors["require"].setText("5 y")
     form.kept["voltage_v=6"].click()
+    settle(window)
+    until(lambda: not window.analysis.findChild(QProgressBar).isVisible())
     save(window, "analysis")
 
 
