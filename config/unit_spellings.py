@@ -51,7 +51,7 @@ def converted(value: float, given: str, wanted: str, is_difference: bool = False
 
     It is None too if the prefix is in doubt: from mohm to Mohm is a slip of the shift key, and not a factor of 1e9.
     """
-    for one in _meanings(wanted if given == wanted.upper() else given):
+    for one in _meanings(wanted if given.isascii() and given == wanted.upper() else given):
         for other in _meanings(wanted):
             if one.base == other.base and {one.factor, other.factor} != {Decimal("1e-3"), Decimal("1e6")}:
                 offsets = (0, 0) if is_difference else (one.offset, other.offset)

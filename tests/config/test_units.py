@@ -61,7 +61,7 @@ def test_what_is_shown_can_be_typed_back(value, unit):
     [
         *[("UF", "uF", 1), ("mF", "uF", 1e3), ("MV", "V", 1e-3), ("MHZ", "kHz", 1e3), ("MΩ", "kohm", 1e3)],
         *[("MOHM", "mohm", 1), ("LUX", "lux", 1), ("MW", "MW", 1), ("Mohm", "ohm", 1e6), ("mohm", "ohm", 1e-3)],
-        *[("MF", "uF", None), ("MOHM", "ohm", None), ("MW", "W", None), ("Mohm", "mΩ", None), ("mohm", "Mohm", None)],
+        *[("MF", "uF", None), ("MOHM", "ohm", None), ("MW", "W", None), ("MΩ", "mΩ", None), ("mohm", "Mohm", None)],
     ],
 )
 def test_a_unit_in_capitals_is_read_as_meant_or_not_at_all(given, wanted, factor):
