@@ -1,6 +1,6 @@
 """How bad input is reported: every fault with its place and its cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -42,3 +42,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not known:
         return "None is defined."
     return f"Choose from: {', '.join(known[:24])}{', ...' if len(known) > 24 else ''}."
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """A list for a message, which stays short however many there are."""
+    shown = names if len(names) <= most else names[: most - 1]
+    return ", ".join(shown) + f" and {len(names) - len(shown)} more" * (len(names) > most)
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'s' * (number != 1)}"

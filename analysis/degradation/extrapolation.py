@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...config.errors import InputError
+from ...config.errors import InputError, listed
 from ..life.distributions import Array
 from ..life.formatting import show_rough
 from .paths import EXPONENTS, FORMULAS, Curve, DriftPath, PathModel, exponent_bounds, fit_paths, log_scatter, misfit
@@ -327,8 +327,7 @@ def _warnings(result: Degradation, shape: PathModel) -> list[str]:
     }
     for basis, explanation in explanations.items():
         if names := [device.name for device in result.devices if device.basis == basis]:
-            listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-            warnings.append(f"{len(names)} of {len(result.devices)} devices {explanation}: {listed}.")
+            warnings.append(f"{len(names)} of {len(result.devices)} devices {explanation}: {listed(names, 10)}.")
     if extrapolated and sum(device.basis in ("sudden", "seen") for device in result.devices) > len(extrapolated):
         warnings.append("Most devices did not end as a path foretells, so the extrapolated lives may be far too long.")
     own = next((candidate for candidate in result.candidates if candidate.path == result.path), None)

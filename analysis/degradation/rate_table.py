@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.errors import InputError
+from ...config.errors import InputError, counted
 from ...config.unit_spellings import spelt_unit
 from ..life.distributions import Array
 from ..life.fit import Fit
@@ -17,7 +17,6 @@ from ..planning.durations import HOUR, in_hours
 from ..planning.rates import FIT
 from ..planning.validation import require_constant
 from ..tables.cells.headings import words_of
-from ..tables.cells.hints import counted
 from ..tables.cells.numbers import scaled
 from ..tables.read import Column, Hints, Table, read_table
 
@@ -28,6 +27,7 @@ class Rates(NamedTuple):
     notes: list[str]
     bounds: Array | None
     """Two for each rate, where the failures behind it are known."""
+    warnings: list[str]
 
 
 def read_rates(path: Path, hints: Hints, confidence: float) -> Rates | None:
@@ -59,8 +59,8 @@ def read_rates(path: Path, hints: Hints, confidence: float) -> Rates | None:
     stresses = [other for other in table.columns if other.is_numeric and other not in (column, counts)]
     conditions = read_conditions(table, stresses)
     what = f'{counted(len(table), "test condition")} with rates from "{column.heading}"'
-    notes = table.describe(f"{what}, at {', '.join(conditions.described) or 'no stress'}")
-    return Rates(values, conditions, notes, bounds)
+    notes = table.describe(f"{what}, at {', '.join(conditions.described) or 'no stress'}", (column, counts, *stresses))
+    return Rates(values, conditions, notes, bounds, table.warnings)
 
 
 def rates_of_lives(lives: Lives, confidence: float) -> Rates:
@@ -79,7 +79,7 @@ def rates_of_lives(lives: Lives, confidence: float) -> Rates:
         rates.append(1 / np.clip([scale.time, *scale.bounds[::-1]], 1e-100, 1e100) / FIT)
     conditions = StressColumns({name: np.array([row[name] for row in rows]) for name in lives.stresses})
     note = "The rate of each cell is taken as 1e9 h over its Weibull t63."
-    return Rates(np.array(rates)[:, 0], conditions, [note], np.array(rates)[:, 1:])
+    return Rates(np.array(rates)[:, 0], conditions, [note], np.array(rates)[:, 1:], [])
 
 
 def _rate_column(table: Table) -> Column | None:

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.errors import InputError
+from ...config.errors import InputError, counted
 from ...config.unit_spellings import spelt_unit
 from ..mission.stress_columns import StressColumns, read_conditions
 from ..planning.durations import CYCLES, HOUR
 from ..tables.cells.headings import is_time_heading
-from ..tables.cells.hints import counted
 from ..tables.cells.numbers import scaled
 from ..tables.cells.table import quoted
 from ..tables.lives.columns import is_bookkeeping
@@ -26,6 +25,7 @@ class ReadoutTable(NamedTuple):
     """Of the values, as it is written. Empty where the table does not say."""
     conditions: StressColumns
     notes: list[str]
+    warnings: list[str]
     has_a_row_for_each: bool
 
 
@@ -61,13 +61,13 @@ def read_readouts(path: Path, hints: Hints) -> ReadoutTable:
     what = f"{counted(len(rows), 'part')} at {counted(len(np.unique(times[rows])), 'time')}, each read once"
     what += f"; times from {quoted([time])}, readings from {quoted(measured, 4)}"
     what += "".join(f", {stress}" for stress in conditions.described)
-    unused = [column for column in table.columns if column not in (time, *measured, *stresses)]
-    notes = table.describe(what, [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] * bool(unused))
+    notes = table.describe(what, (time, *measured, *stresses))
     return ReadoutTable(
         Readouts(times[rows], values[~np.isnan(values)], levels, time_unit),
         _unit_of(table, measured),
         conditions,
         notes,
+        table.warnings,
         len(measured) == 1,
     )
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.errors import InputError
+from ...config.errors import InputError, counted
 from ...config.unit_spellings import spelt_unit
 from ...config.units import Unit
 from ..life.distributions import Array
 from ..life.stresses import kind_of, parse_level
 from ..planning.durations import CYCLES, HOUR, Duration
 from ..tables.cells.headings import parse_heading, stress_column
-from ..tables.cells.hints import NO_HINTS, counted
+from ..tables.cells.hints import NO_HINTS
 from ..tables.cells.kinds import Kind
 from ..tables.cells.numbers import scaled
 from ..tables.lives.levels import cycling_kind, levels_in_heading
@@ -36,6 +36,7 @@ class ProfileTable(NamedTuple):
     conditions: StressColumns
     notes: list[str]
     """What the file was taken to be."""
+    warnings: list[str]
 
 
 def read_profile(
@@ -76,9 +77,8 @@ def read_profile(
         profile = Profile.checked(amounts, conditions.levels, counts, names)
     except InputError as error:
         raise InputError(f"{table.place}: {error}") from None
-    left_out = [f'column "{column.heading}"' for column in table.columns if column not in used]
-    notes = table.describe(f"{what}, {length}, with {', '.join(conditions.described) or 'no stress'}", left_out)
-    return ProfileTable(profile, conditions, notes)
+    notes = table.describe(f"{what}, {length}, with {', '.join(conditions.described) or 'no stress'}", used)
+    return ProfileTable(profile, conditions, notes, table.warnings)
 
 
 def _counts(column: Column) -> str | None:

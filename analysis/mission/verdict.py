@@ -172,7 +172,7 @@ def judge(mission: Mission, file: Path | None, lives: Lives | None = None, hints
     for mechanism in mission.mechanisms:
         try:
             terms = parse_model(mechanism.model)
-            profile, conditions, said = _profile_of(mission, mechanism, terms, folder, hints)
+            profile, conditions, said, of_table = _profile_of(mission, mechanism, terms, folder, hints)
             in_units = mechanism.model_copy(update={"test": conditions.as_in_file(mechanism.test)})
             own = lives if mechanism.name == tested else None
             found = _assess(mission, in_units, terms, profile, own)
@@ -180,6 +180,7 @@ def judge(mission: Mission, file: Path | None, lives: Lives | None = None, hints
             raise InputError(f'{file}, mechanism "{mechanism.name}": {error}' if file else str(error)) from None
         assessments.append(found)
         notes += [*said, *_on_lives(mission, found)]
+        warnings += of_table
         doubts = [*found.slips, *_doubts(found), *(found.measured.warnings if found.measured else ())]
         warnings += [f"{mechanism.name}: {doubt}" if len(names) > 1 else doubt for doubt in doubts]
     # A column that one mechanism ignores may matter to another. One that all ignore was probably forgotten.
@@ -201,7 +202,7 @@ def _profile_of(
     if table := mechanism.profile or (None if is_whole else mission.profile):
         found = read_profile(folder / table, duration, CYCLES if counts_cycles(terms) else "h", hints)
     elif duration and use:
-        found = ProfileTable(Profile.checked([duration.value], {}, duration.unit), StressColumns(), [])
+        found = ProfileTable(Profile.checked([duration.value], {}, duration.unit), StressColumns(), [], [])
     else:
         raise InputError("Give a profile, or the use levels with their duration.")
     levels = dict(found.profile.stresses)

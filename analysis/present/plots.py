@@ -58,7 +58,7 @@ def overview(study: Study) -> Figure:
 def _panels(study: Study) -> dict[str, Callable[[Axes], None]]:
     panels: dict[str, Callable[[Axes], None]] = {"Probability": lambda axes: _draw_probability(axes, study)}
     for name, draw in zip(study.fit.model, _stress_panels(study), strict=False):
-        panels[f"Against {describe_stresses([name])}"] = draw
+        panels[describe_stresses([name]).capitalize()] = draw
     if study.lives.failures and study.lives.time_unit not in BREAKDOWN:
         panels["Failure rate"] = lambda axes: _draw_bathtub(axes, study)
     return panels

@@ -155,7 +155,7 @@ def _at_use(study: Study) -> str:
 
 def _still_at_test(study: Study) -> list[str]:
     held = study.extrapolation.still_at
-    return [f"This holds at the test's {describe_levels(held)}, from which no law leads elsewhere."] if held else []
+    return [f"This holds only at the test's {describe_levels(held)}, for which no law was given."] if held else []
 
 
 def _parameters(study: Study) -> Section:

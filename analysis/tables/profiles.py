@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.errors import InputError, suggest
+from ...config.errors import InputError, counted, suggest
 from ...config.units import parse_unit
 from ..life.distributions import Array
 from ..life.history import History
@@ -22,10 +22,10 @@ _TIMES = {"start": "start", "from": "start", "end": "end", "to": "end", "until":
 _RAMP_END = re.compile(r"[ _]?(?<![a-z])(?:end|to|final)(?![a-z])", re.IGNORECASE)
 
 
-def with_profile(lives: Lives, path: Path, hints: Hints) -> tuple[Lives, list[str]]:
+def with_profile(lives: Lives, path: Path, hints: Hints) -> tuple[Lives, list[str], list[str]]:
     """The table has `start` and `end`, or `duration`, and the stresses; `cell` names one of several profiles.
 
-    Returns the lives and what the table was taken to be.
+    Returns the lives, what the table was taken to be, and warnings.
     """
     table = read_table(
         path,
@@ -33,7 +33,7 @@ def with_profile(lives: Lives, path: Path, hints: Hints) -> tuple[Lives, list[st
         lambda table: any(_role(column) for column in table.columns),
     )
     naming = next((column for column in table.columns if column.words in ("cell", "profile")), None)
-    columns: dict[str, Array] = {}
+    columns, used = dict[str, Array](), [naming]
     for column in table.columns:
         if role := _role(column):
             columns[role] = _times(table, column, lives.time_unit)
@@ -45,6 +45,9 @@ def with_profile(lives: Lives, path: Path, hints: Hints) -> tuple[Lives, list[st
             if name in columns:
                 raise table.bad_cell(0, column, f"this is a second column of {stress.name}.")
             columns[name] = stress.levels
+        else:
+            continue
+        used.append(column)
     names = np.array(table.texts(naming) if naming else [""] * len(table))
     histories = {}
     for name in dict.fromkeys(names.tolist()):
@@ -66,10 +69,8 @@ def with_profile(lives: Lives, path: Path, hints: Hints) -> tuple[Lives, list[st
             )
         raise InputError(f'{table.place} has no profile "{missing[0]}". {suggest(missing[0], histories)}')
     lives = lives.with_histories([histories[name] for name in wanted])
-    what = (
-        f"{len(histories)} profile{'s' * (len(histories) > 1)} of {' and '.join(lives.changing)} in {len(table)} steps"
-    )
-    return lives, table.describe(what, [])
+    what = f"{counted(len(histories), 'profile')} of {' and '.join(lives.changing)} in {len(table)} steps"
+    return lives, table.describe(what, used), table.warnings
 
 
 def _role(column: Column) -> str | None:

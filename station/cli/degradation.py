@@ -14,7 +14,8 @@ from ...analysis.present.summary import answer_section
 from ...analysis.studies.typed import question_options
 from ...analysis.tables.cells.hints import Hints
 from ...config.errors import InputError
-from ..report.spreadsheets import Sheet, as_text, check_target, write_csv
+from ..report.spreadsheets import Sheet, as_text, write_csv
+from ..report.targets import check_target
 from ..results.drift_study import (
     TRY_DESTRUCTIVE,
     DriftStudy,

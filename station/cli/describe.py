@@ -61,7 +61,9 @@ def describe(
             | {"estimates": entry.estimates}
             for name, entry in described.items()
         ]
-        print_json(json_ready({"time_unit": unit, "groups": entries, "warnings": found.warnings}))
+        print_json(
+            json_ready({"time_unit": unit, "groups": entries, "warnings": found.warnings, "simulated": found.simulated})
+        )
         return
     sections, fits = [], []
     for name, entry in described.items():

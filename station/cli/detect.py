@@ -12,7 +12,7 @@ from ...config.errors import InputError
 from ...config.units import format_duration
 from ..record.run import is_run, open_run
 from ..report.export import export_verdicts
-from ..report.spreadsheets import check_target
+from ..report.targets import check_target
 from ..results.judged_logs import Device, device_warnings, judge_logs
 from ..results.rejudge import cells_judged_by, criteria_for, described, rejudge
 from .shared.added_options import flag

@@ -7,7 +7,7 @@ import typer
 
 from ...config.errors import InputError, suggest
 from ..report.export import TABLES, export_run
-from ..report.spreadsheets import check_target
+from ..report.targets import check_target
 from ..results.kept_criteria import open_judged
 from .shared.options import AsJson, Criterion, RunPath
 from .shared.terminal import print_json, print_notes

@@ -44,7 +44,7 @@ def mtol(
     level = parse_fraction("--confidence", confidence or "90%")
     one_sided = (1 + level) / 2
     rates = read_rates(sources[0], hints, one_sided) if len(sources) == 1 and not is_run(sources[0]) else None
-    warnings = []
+    warnings = rates.warnings if rates else []
     if rates is None:
         gathered = gather(sources, hints, model={term.stress: term.law for terms in laws.values() for term in terms})
         rates, warnings = rates_of_lives(gathered.lives, one_sided), gathered.warnings

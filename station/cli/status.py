@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from rich.console import Group, RenderableType
@@ -14,11 +14,12 @@ from rich.text import Text
 from ...config.errors import InputError
 from ...config.units import format_duration
 from ..record.run import Run, open_run
-from ..record.schema import LIVE_STATES, DeviceRecord, restore
-from ..results.device_words import ends_in_words, remark_on_device
-from ..results.findings import Finding, with_findings
+from ..record.schema import LIVE_STATES, Progress
+from ..results.device_words import condition_of, ends_in_words, remark_on_device
+from ..results.findings import legible_findings, with_findings
+from ..results.outlook import outlook
 from ..results.status import status_of
-from ..results.troubles import Trouble
+from ..results.troubles import troubles_of
 from .shared.options import AsJson, RunPath
 from .shared.progress_line import hide_progress
 from .shared.terminal import console, print_json, table
@@ -55,7 +56,7 @@ def status(
         if as_json:
             print_json(status_of(opened))
         else:
-            console().print(_render(status_of(opened)), soft_wrap=False)
+            console().print(_render(opened, opened.progress()), soft_wrap=False)
 
 
 def _watch(run: Run) -> None:
@@ -65,46 +66,43 @@ def _watch(run: Run) -> None:
     recent: list[str] = []
     with Live(console=screen, transient=True, auto_refresh=False) as live:
         while True:
-            now = status_of(run)
+            progress = run.progress()
             news = [f"{format_duration(event.time):>10}  {event.message}" for event in run.events(seen)]
             seen, recent = seen + len(news), (recent + news)[-_LAST_EVENTS:]
             if screen.is_terminal:
-                live.update(_render(now, recent), refresh=True)
+                live.update(_render(run, progress, recent), refresh=True)
             elif news:
                 screen.print("\n".join(news))
-            unattended = 0.0 if now["state"] in LIVE_STATES else unattended + _WATCH_EVERY
-            if unattended > (_WAIT_FOR_GUARD if now["state"] == "interrupted" else 0):
+            unattended = 0.0 if progress.state in LIVE_STATES else unattended + _WATCH_EVERY
+            if unattended > (_WAIT_FOR_GUARD if progress.state == "interrupted" else 0):
                 return
             time.sleep(_WATCH_EVERY)
 
 
-def _render(status: dict[str, Any], recent: list[str] | None = None) -> RenderableType:
-    devices = [_as_counted(device) for device in status["devices"]]
-    marks = " (SIMULATED)" * status["simulated"]
-    counts = ", ".join(f"{count} {state}" for state, count in Counter(device.state for device in devices).items())
+def _render(run: Run, progress: Progress, recent: list[str] | None = None) -> RenderableType:
+    info, recorded = run.info, run.devices()
+    devices, cells = with_findings(recorded, legible_findings(run.path)), {cell.name: cell for cell in info.cells}
+    conditions = [condition_of(device, progress) for device in devices]
+    counts = ", ".join(f"{count} {condition}" for condition, count in Counter(conditions).items())
+    state = ", ".join(filter(None, (progress.state, progress.reason)))
+    readings = sum(device.readings for device in devices)
     lines = [
-        Text(f"{status['name']}{marks}: {status['state']}{', ' * bool(status['reason'])}{status['reason']}", "bold"),
-        Text(f"{format_duration(status['elapsed_s'])} since the start, {status['readings']:,} readings; {counts}"),
+        Text(f"{info.name}{' (SIMULATED)' * info.simulated}: {state}", "bold"),
+        Text(f"{format_duration(progress.time_s)} since the start, {readings:,} readings; {counts}"),
     ]
-    for trouble in (Trouble(**entry) for entry in status["troubles"]):
+    for trouble in troubles_of(info, progress, recorded):
         # The first line has said why a run is ending or has stopped.
         if words := _IN_THE_TERMINAL.get(trouble.kind, trouble.advice) if trouble.is_of_state else str(trouble):
             lines.append(Text(words, "bold red" if trouble.gravity == "bad" and not trouble.is_of_state else "yellow"))
-    if status["extension_s"]:
-        lines.append(Text(f"Extended by {format_duration(status['extension_s'])}"))
-    if status["outlook"]:
-        lines += map(Text, ["", *status["outlook"]["lines"]])
+    if progress.extension_s:
+        lines.append(Text(f"Extended by {format_duration(progress.extension_s)}"))
+    if ahead := outlook(run):
+        lines += map(Text, ["", *ahead["lines"]])
     if recent:
         lines += map(Text, ["", *recent])
-    return Group(*lines, Text(), _device_table(devices))
-
-
-def _as_counted(device: dict[str, Any]) -> DeviceRecord:
-    """With its finding applied, as in every fit."""
-    findings = {device["name"]: Finding(device["name"], **device["finding"])} if "finding" in device else {}
-    return with_findings([restore(DeviceRecord, device)], findings)[0]
-
-
-def _device_table(devices: list[DeviceRecord]) -> RenderableType:
-    rows = [(d.name, d.cell, d.socket, d.state, *ends_in_words(d), d.readings, remark_on_device(d)) for d in devices]
-    return table(("Device", "Cell", "Socket", "State", "Last good", "First bad", "Readings", "Remark"), rows)
+    rows = [
+        (d.name, d.cell, d.socket, condition, *ends_in_words(d), d.readings, remark_on_device(d, cells[d.cell]))
+        for d, condition in zip(devices, conditions, strict=True)
+    ]
+    headings = ("Device", "Cell", "Socket", "State", "Last good", "First bad", "Readings", "Remark")
+    return Group(*lines, Text(), table(headings, rows))

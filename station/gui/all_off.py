@@ -7,10 +7,10 @@ from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QApplication, QPushButton, QWidget
 
+from ...config.errors import listed
 from .background import Commands, Reply
 from .dialogs import ask, tell, tell_table
 from .widgets import Label, button, row, set_tone, shortcut
-from .wording import listed
 
 _BY_HAND = "Do not touch the fixture. Switch the sources off by hand."
 

@@ -1,6 +1,5 @@
 """The first page: the runs that this user has had, and the ways to begin another."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from ...config.errors import InputError
 from ..record.folder import HOLDER, known_runs
 from ..record.run import open_run
 from ..record.schema import ENDED_STATES, HDF5, JOURNAL
-from ..results.findings import read_findings, with_findings
+from ..results.findings import legible_findings, with_findings
 from ..results.troubles import Trouble, troubles_of
 from .background import Worker
 from .dialogs import choose_file, choose_folder, from_home
@@ -66,9 +65,7 @@ def _listing_of(path: Path) -> Listing:
     taken_up = _taken_up(path)
     try:
         with open_run(path) as run:
-            info, progress, devices = run.info, run.progress(), run.devices()
-            with contextlib.suppress(InputError):
-                devices = with_findings(devices, read_findings(path))
+            info, progress, devices = run.info, run.progress(), with_findings(run.devices(), legible_findings(path))
     except InputError as error:
         return Listing(path, path.name, "unreadable", str(error))
     tested = sum(device.state != "excluded" for device in devices)

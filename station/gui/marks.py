@@ -5,7 +5,6 @@ from functools import cache
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
 
-from ..record.schema import LIVE_STATES, DeviceRecord, Progress
 from .theme import Theme
 
 CONDITIONS = {
@@ -29,18 +28,6 @@ _STROKES: dict[str, list[list[tuple[float, float]]]] = {
     "open": [[(-1.2, 0.4), (-0.6, 0.4), (0.4, -0.6)], [(0.7, 0.4), (1.2, 0.4)]],
 }
 _STROKES |= {"good": _STROKES["survived"], "short": _STROKES["failed"], "unclear": _STROKES["unwatched"]}
-
-
-def condition_of(device: DeviceRecord, progress: Progress) -> str:
-    """Its state, except that a device on test may have its stress held, or nobody watching it."""
-    if device.state != "stressing":
-        return device.state
-    if progress.state not in LIVE_STATES:
-        return "unwatched" if device.on else "held"
-    is_held = (
-        any(device.name in hold.devices for hold in progress.held) if progress.held else device.cell in progress.holds
-    )
-    return "held" if is_held and not device.on else "stressing"
 
 
 def colour_of(condition: str) -> str:

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QProgressBar, QStackedWidget, QWidget
 
-from ...config.errors import InputError
+from ...config.errors import InputError, listed
 from ..record.schema import ENDED_STATES, LIVE_STATES
 from .all_off import AllOffButton, SwitchingOff
 from .attention import Attention
@@ -21,7 +21,6 @@ from .theme import DARK, LIGHT, apply_theme, icon, theme
 from .watch.headline import is_rehearsal
 from .watch.page import WatchPage
 from .widgets import Label, ShortLabel, button, column, framed, row, shortcut, toggle
-from .wording import listed
 
 if TYPE_CHECKING:
     # Each is loaded when it is first wanted, so that a run is on the screen sooner.

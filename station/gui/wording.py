@@ -1,21 +1,12 @@
 """Times, counts, stresses and lives in words, alike on every page."""
 
 import math
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from ..record.schema import CellRecord, DeviceRecord, RunInfo
 from .charts.scales import show
 
 _STRESS_UNITS = {"v": "V", "a": "A", "c": "degC", "k": "K", "pct": "%RH", "day": "a day"}
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def show_span(seconds: float) -> str:

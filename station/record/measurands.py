@@ -49,6 +49,6 @@ def measurands_of(cell: CellRecord) -> list[Measurand]:
         )
     shown = {column_of(measurand.quantity) for measurand in found}
     # What a source forces is no news, and what it reads is none beside a leakage or a resistance.
-    forced = "current" if "current_a" in (*cell.stresses, *cell.changing) else "voltage"
+    forced = "current" if cell.forces_current else "voltage"
     shown |= {forced} if cell.is_signed else {"voltage", "current"}
     return found + [Measurand(name, unit, "all") for name, unit in columns.items() if name not in shown]

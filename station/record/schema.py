@@ -193,6 +193,10 @@ class CellRecord:
         return {name: unit for name, unit in own.items() if name != self.column} | {self.column: judged}
 
     @property
+    def forces_current(self) -> bool:
+        return "current_a" in (*self.stresses, *self.changing)
+
+    @property
     def is_signed(self) -> bool:
         """A named quantity keeps its sign. The others are shown and judged by magnitude."""
         return self.column not in UNITS

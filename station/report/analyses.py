@@ -200,7 +200,7 @@ def _closed(answer: Answer) -> Answer:
 def _add_mission(path: Path, found: Gathered | None, answer: Answer) -> Chapter:
     lives = select(found.lives, found.question) if found and found.lives.units else None
     verdict = judge_mission(path, lives)
-    answer.warnings += verdict.warnings
+    answer.warnings += without_folders(verdict.warnings, [path])
     if lives is None:
         answer.verdicts.append(Verdict(None, f"{verdict.name}: there are no lives yet to set against it."))
     else:

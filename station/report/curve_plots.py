@@ -186,7 +186,7 @@ def sweep_figures(run: Run, devices: list[DeviceRecord]) -> Iterator[Figure]:
             for end in (0, -1):
                 for position, rows in ((p, rows) for p, rows in kept.items() if devices[p].cell == cell.name):
                     curve = rows[rows["time"] == rows["time"][end]]
-                    forces_current = not cell.sweep and "current_a" in (*cell.stresses, *cell.changing)
+                    forces_current = not cell.sweep and cell.forces_current
                     along = curve["voltage" if forces_current else "level"]
                     lines.append(np.column_stack([along, np.abs(curve["current"])]))
                     colours.append(_COLOURS.get(devices[position].state, BLUE) if end else "#bbbbbb")

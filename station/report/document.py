@@ -22,11 +22,10 @@ from .cover import logo_of, order_of
 from .formats import as_html, as_pdf
 from .origin import PLAIN
 from .run_chapters import RunChapters, sha256_of
-from .spreadsheets import check_target, drafted
+from .targets import REPORT_SUFFIXES, check_target, drafted
 
 _MOST_WARNINGS = 12
 """In the summary. The others go to an appendix."""
-_SUFFIXES = (".html", ".htm", ".pdf")
 Order = Mapping[str, str | None]
 """The keys of a plan's `report` table, and `title`."""
 
@@ -62,7 +61,7 @@ def _write(
     criterion: int | None = None,
     is_plain: bool = False,
 ) -> dict[str, Any]:
-    check_target(out, _SUFFIXES, sources)
+    check_target(out, REPORT_SUFFIXES, sources)
     files = [source for source in sources if not is_run(source)]
     with ExitStack() as stack:
         runs = [stack.enter_context(open_judged(source, criterion)) for source in sources if is_run(source)]

@@ -19,7 +19,8 @@ from ..results.kept_criteria import later_events, remark_on
 from ..results.passes import climate_of
 from ..results.rejudge import described
 from .long_climate import climate_for_a_workbook
-from .spreadsheets import Cell, Sheet, as_text, drafted, write_csv, write_workbook
+from .spreadsheets import Cell, Sheet, as_text, write_csv, write_workbook
+from .targets import drafted
 
 TABLES = ("readings", "lives", "events", "climate", "ledger", "sweeps")
 _TEXTS = ("lot", "serial_number", "mode", "criterion", "warning")
@@ -128,7 +129,7 @@ def _sweeps(run: Run, escape: Escape) -> Sheet:
     cells, devices = {cell.name: cell for cell in run.info.cells}, []
     for device in run.devices():
         cell = cells[device.cell]
-        unit = "A" if not cell.sweep and "current_a" in (*cell.stresses, *cell.changing) else "V"
+        unit = "A" if not cell.sweep and cell.forces_current else "V"
         devices.append((escape(device.name), escape(cell.name), escape(cell.sweep or "socket"), unit))
     numbers = ("time", "stress_time", "voltage", "current")
 

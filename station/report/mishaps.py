@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 
-from ...analysis.tables.cells.hints import listed
+from ...config.errors import listed
 from ...config.units import format_duration
 from ..record.schema import Event
 from .content import Table

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...analysis.criteria.judge import DRIFTS
 from ...analysis.life.formatting import show_number
-from ...analysis.tables.cells.hints import listed
+from ...config.errors import listed
 from ...config.units import format_duration
 from ..record.measurands import measurands_of
 from ..record.run import Run
@@ -239,8 +239,7 @@ def _failures(devices: list[DeviceRecord]) -> int:
 
 
 def _limit_of(cell: CellRecord) -> str:
-    forces_current = "current_a" in (*cell.stresses, *cell.changing)
-    return shown(cell.compliance, "V" if forces_current else "A") if cell.compliance else ""
+    return shown(cell.compliance, "V" if cell.forces_current else "A") if cell.compliance else ""
 
 
 def _life_row(entry: dict[str, Any], record: DeviceRecord, size: float, time_unit: str) -> tuple[str, ...]:

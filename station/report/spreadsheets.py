@@ -1,17 +1,15 @@
-"""Writes tables as CSV or as a workbook. A file appears whole or not at all, and text stays text."""
+"""Writes tables as CSV or as a workbook. Text stays text."""
 
-import contextlib
 import csv
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...config.errors import InputError
 from ...config.progress import announce
-from ..record.replacing import replace_file
+from .targets import drafted
 
 Cell = str | float | int | None
 SHEET_ROWS = 1_048_575
@@ -23,31 +21,6 @@ class Sheet(NamedTuple):
     name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Cell]]
-
-
-def check_target(path: Path, suffixes: Sequence[str], sources: Sequence[Path]) -> None:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
-    if path.exists() and any(source.exists() and source.samefile(path) for source in sources):
-        raise InputError(f"{path} is the data itself, and is never overwritten. Choose another name.")
-
-
-@contextlib.contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        yield draft
-        replace_file(draft, path)
-    except OSError as error:
-        advice = " If it is open in another program, close it." if isinstance(error, PermissionError) else ""
-        raise InputError(f"{path} cannot be written: {error.strerror}.{advice}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink(missing_ok=True)
 
 
 def as_text(text: str) -> str:

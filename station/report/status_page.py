@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ...config.units import format_duration
 from ..record.run import Run
 from ..record.schema import LIVE_STATES
-from ..results.device_words import ends_in_words, remark_on_device
+from ..results.device_words import condition_of, ends_in_words, remark_on_device
 from ..results.doubts import is_in_doubt
 from ..results.findings import read_findings, with_findings
 from ..results.lives import plan_of
@@ -23,7 +23,7 @@ from ..results.troubles import troubles_of
 from .curve_plots import curve_figures
 from .plots import climate_figures
 from .readings_summary import summarise_readings
-from .spreadsheets import check_target, drafted
+from .targets import check_target, drafted
 
 _LAST_EVENTS = 20
 _TIME_TO_WRITE = 300.0
@@ -33,7 +33,7 @@ def write_status_page(run: Run, path: Path) -> None:
     check_target(path, (".html", ".htm"), [run.path])
     now, info, progress = datetime.now(UTC), run.info, run.progress()
     devices, start = with_findings(run.devices(), read_findings(run.path)), datetime.fromisoformat(info.start_time)
-    summary = summarise_readings(run, devices)
+    summary, cells = summarise_readings(run, devices), {cell.name: cell for cell in info.cells}
     # The page of a computer that has died would say "running" for ever, so it knows when it is overdue.
     overdue = now.timestamp() + 2 * plan_of(run).alerts.page_every + _TIME_TO_WRITE
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True)
@@ -44,12 +44,21 @@ def write_status_page(run: Run, path: Path) -> None:
         started=_clock(start),
         computer=platform.node(),
         overdue=round(1000 * overdue) if progress.state in LIVE_STATES else 0,
-        counts=Counter(device.state for device in devices),
+        counts=Counter(condition_of(device, progress) for device in devices),
         stress=format_duration(max(device.stress_s for device in devices), 3),
         troubles=troubles_of(info, progress, devices),
         outlook=(outlook(run) or {}).get("lines", ()),
         pictures=map(_as_png, (*curve_figures(run, devices, summary), *climate_figures(run, summary))),
-        devices=[(d, ends_in_words(d), with_symbols(remark_on_device(d)), is_in_doubt(d)) for d in devices],
+        devices=[
+            (
+                d,
+                condition_of(d, progress),
+                ends_in_words(d),
+                with_symbols(remark_on_device(d, cells[d.cell])),
+                is_in_doubt(d),
+            )
+            for d in devices
+        ],
         events=[
             (_clock(start + timedelta(seconds=event.time)), event.severity, message_of(event))
             for event in reversed(run.events()[-_LAST_EVENTS:])

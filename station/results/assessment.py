@@ -49,20 +49,16 @@ def judged_value(cell: CellRecord, quantity: str, flags: int, stored: float) -> 
     if unit is None or (unit == "V" and not flags & OVERFLOW):
         return stored
     if flags & OFF_SCALE:
-        is_short = not _forces_current(cell)
+        is_short = not cell.forces_current
         return math.inf if is_short == (unit == "A") else 0.0
     if flags & OVERFLOW:
         # While an SMU picks its own range, an overflow says something of the SMU alone.
         return math.inf if cell.compliance is None else math.nan
     if unit != "A":
         return stored
-    if flags & COMPLIANCE and cell.compliance and not _forces_current(cell):
+    if flags & COMPLIANCE and cell.compliance and not cell.forces_current:
         return max(abs(stored), min(cell.compliance, cell.range or math.inf))
     return abs(stored)
-
-
-def _forces_current(cell: CellRecord) -> bool:
-    return "current_a" in (*cell.stresses, *cell.changing)
 
 
 def floor_of(quantity: str | None, noise_floor: float) -> float:

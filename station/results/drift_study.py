@@ -113,7 +113,8 @@ def follow_destructive(
     levels = {key: text if key == "change" else _as_written(key, text, table.unit) for key, text in limit.items()}
     question = Question(**_given(asked))
     use = table.conditions.as_in_file({name: str(level) for name, level in question.use.items()})
-    return study_destructive(table.readouts, parse_limit(levels, table.unit), path, replace(question, use=use))
+    found = study_destructive(table.readouts, parse_limit(levels, table.unit), path, replace(question, use=use))
+    return replace(found, warnings=table.warnings + found.warnings)
 
 
 def _given(asked: Mapping[str, Any]) -> dict[str, Any]:

@@ -55,6 +55,8 @@ class Drifts:
     """The first run's plan."""
     unfitted: list[str] = field(default_factory=list)
     """A warning for each law of that plan that these devices cannot fit."""
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Each device's cell and lot, for a run."""
     shift_of: str | None = None
     """The quantity, where the readings are the size of its shift."""
 
@@ -79,7 +81,7 @@ class Drifts:
             None,
             levels,
             self.time_unit,
-            labels={"device": names},
+            labels={"device": names} | {key: [own[name] for name in names] for key, own in self.labels.items()},
             nominal=nominal if nominal != levels else None,
         )
 
@@ -142,7 +144,7 @@ def drifts_in_runs(runs: Sequence[Run], asked: Mapping[str, str], quantity: str 
     limit, is_shift = _asked_limit(asked, measurand) if asked else planned.pop() if len(planned) == 1 else (None, False)
     if limit is None:
         raise InputError("The cells share no level to extrapolate to. Give --above, --below, --change or --shift.")
-    found = Drifts({}, limit, unit, CYCLES if cells[0].counts_cycles else "h", {}, {})
+    found = Drifts({}, limit, unit, CYCLES if cells[0].counts_cycles else "h", {}, {}, labels={"cell": {}, "lot": {}})
     repeats = Counter(device.name for run in runs for device in run.devices())
     for number, run in enumerate(runs, 1):
         by_name = {cell.name: cell for cell in run.info.cells}
@@ -151,6 +153,7 @@ def drifts_in_runs(runs: Sequence[Run], asked: Mapping[str, str], quantity: str 
             name, cell = device.name if repeats[device.name] == 1 else f"{number}: {device.name}", by_name[device.cell]
             found.readings[name] = _shifts(*curve) if is_shift else curve
             found.stresses[name], found.nominal[name] = cell.stresses | device.stresses, device.stresses | cell.stresses
+            found.labels["cell"][name], found.labels["lot"][name] = cell.name, cell.lot or run.info.lot or ""
             own = _followed(cell, quantity)
             ends, kept = ends_of(device, cell), findings.get(device.name, Finding(name)).treat == "keep"
             if (

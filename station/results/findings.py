@@ -36,6 +36,14 @@ def read_findings(run: str | os.PathLike[str]) -> dict[str, Finding]:
     return {name: found for name, found in latest.items() if found.mode or found.reason or found.treat != "keep"}
 
 
+def legible_findings(run: str | os.PathLike[str]) -> dict[str, Finding]:
+    """Whatever has become of their file, a run's state has to be shown. Its outlook says what is wrong."""
+    try:
+        return read_findings(run)
+    except InputError:
+        return {}
+
+
 def record_finding(
     run: str | os.PathLike[str], device: str, mode: str | None = None, treat: Treatment = "keep", reason: str = ""
 ) -> Finding:

@@ -83,12 +83,12 @@ def gather(
     if profile:
         if len(tables) < len(paths):
             raise InputError("--profile is for tables of lives. A run holds each device's own history.")
-        lives, notes = with_profile(Lives.joined(parts), profile, hints)
-        parts, found.notes = [lives], found.notes + notes
+        lives, notes, warnings = with_profile(Lives.joined(parts), profile, hints)
+        parts, found.notes, found.warnings = [lives], found.notes + notes, found.warnings + warnings
     with ExitStack() as stack:
         runs = [stack.enter_context(open_judged(path, criterion)) for path in paths if is_run(path)]
         _join(found, parts, runs, hints.breakdown, asked)
-    found.question = overridden(found.question, _in_columns(asked, tables, found.given_names))
+    found.question = overridden(found.question, _in_columns(asked, tables, found.given_names), found.lives.changing)
     return found
 
 
@@ -153,14 +153,19 @@ def _in_columns(asked: dict[str, Any], tables: list[LifeTable], given_names: dic
     return asked | {key: value for key, value in changed.items() if value}
 
 
-def overridden(planned: Question, asked: Mapping[str, Any]) -> Question:
-    """A model replaces the plan's whole. A use level replaces only that of its own stress."""
+def overridden(planned: Question, asked: Mapping[str, Any], changing: Sequence[str] = ()) -> Question:
+    """A use level replaces only that of its own stress. A model replaces the plan's whole, but for the laws of the
+    `changing` stresses, without which there is no fit.
+    """
     question = replace(planned, **asked)
     modelled = [term.stress for term in parse_model(question.model)]
+    lawless = [name for name in changing if not any(same_stress(name, other) for other in modelled)]
+    needed = {name: law for name, law in planned.model.items() if any(same_stress(name, other) for other in lawless)}
+    modelled += needed
     kept = {
         name: level
         for name, level in planned.use.items()
         if any(same_stress(name, other) for other in modelled)
         and not any(same_stress(name, other) for other in asked.get("use", ()))
     }
-    return replace(question, use=kept | dict(asked.get("use", {})))
+    return replace(question, model={**needed, **question.model}, use=kept | dict(asked.get("use", {})))

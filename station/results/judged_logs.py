@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.criteria.typed import Asked
-from ...analysis.tables.cells.hints import Hints, listed
+from ...analysis.tables.cells.hints import Hints
 from ...analysis.tables.logs.joining import read_logs
 from ...analysis.tables.logs.judging import bases_of, judge_log
-from ...config.errors import InputError
+from ...config.errors import InputError, listed
 
 Device = dict[str, Any]
 

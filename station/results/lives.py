@@ -13,7 +13,7 @@ from ...analysis.life.laws import parse_model
 from ...analysis.life.lives import Lives
 from ...analysis.life.stresses import acts_by_magnitude, kind_of, same_stress
 from ...analysis.studies.question import Question
-from ...config.errors import InputError
+from ...config.errors import InputError, listed
 from ...config.files import parse_document
 from ...config.plan import Plan
 from ...config.units import format_duration
@@ -167,11 +167,11 @@ def warnings_of(run: Run) -> list[str]:
     for device in devices:
         if device.warning:
             concerned.setdefault(device.warning, []).append(device.name)
-    warnings = [f"{_listed(names)}: {warning}." for warning, names in concerned.items()]
+    warnings = [f"{listed(names, 20)}: {warning}." for warning, names in concerned.items()]
     if doubted := [device for device in devices if device.state != "excluded" and has_notable_doubtful_time(device)]:
         most = format_duration(max(device.uncertain_s for device in doubted), 2)
         warnings.append(
-            f"{_listed([device.name for device in doubted])}: up to {most} may or may not have been under stress. "
+            f"{listed([device.name for device in doubted], 20)}: up to {most} may or may not have been under stress. "
             "That time is not counted, and widens the interval of a failure."
         )
     left_out = {
@@ -181,16 +181,12 @@ def warnings_of(run: Run) -> list[str]:
         ],
     }
     for how, names in left_out.items():
-        warnings += [f"{len(names)} of {len(devices)} devices {how}: {_listed(names)}."] if names else []
+        warnings += [f"{len(names)} of {len(devices)} devices {how}: {listed(names, 20)}."] if names else []
     return warnings + [
         f"{found.device} is {'censored' if found.treat == 'censor' else 'excluded'} by a finding: {found.reason}"
         for found in read_findings(run.path).values()
         if found.treat != "keep"
     ]
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
 
 def unshared_stresses(runs: Sequence[Run], lives: Lives) -> list[str]:

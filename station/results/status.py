@@ -1,13 +1,11 @@
 """A run's status, as `wearout status --json` gives it."""
 
-import contextlib
 import math
 from typing import Any
 
-from ...config.errors import InputError
 from ..record.run import Run
 from ..record.schema import DeviceRecord
-from .findings import Finding, read_findings
+from .findings import Finding, legible_findings
 from .outlook import outlook
 from .troubles import troubles_of
 
@@ -19,10 +17,7 @@ _SHOWN = (
 
 def status_of(run: Run) -> dict[str, Any]:
     info, progress, devices = run.info, run.progress(), run.devices()
-    findings: dict[str, Finding] = {}
-    # Whatever has become of that file, a run's state has to be shown. The outlook says what is wrong.
-    with contextlib.suppress(InputError):
-        findings = read_findings(run.path)
+    findings = legible_findings(run.path)
     return {
         "name": info.name,
         "state": progress.state,

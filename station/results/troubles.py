@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from ...config.errors import as_sentence
+from ...config.errors import as_sentence, listed
 from ..record.holds import HOLDS, Cause
 from ..record.schema import LIVE_STATES, DeviceRecord, HoldRecord, Progress, RunInfo, out_of_reach
 
 Gravity = Literal["bad", "warning", ""]
 _ORDER = ("bad", "warning", "")
-_MOST_NAMES = 6
 
 
 class Trouble(NamedTuple):
@@ -45,7 +44,7 @@ def troubles_of(info: RunInfo, progress: Progress, devices: Sequence[DeviceRecor
     elif progress.state in LIVE_STATES:
         found += [Trouble("ending", "", reason[:1].upper() + reason[1:], calls=False)] * bool(reason)
         if progress.silent:
-            what = f"No answer from {_listed(progress.silent)}."
+            what = f"No answer from {listed(progress.silent)}."
             found.append(Trouble(what, "bad", what, "Check the power and the cable."))
         found += _of_holds(holds_of(progress, devices), devices)
     looks_off = progress.state not in LIVE_STATES or any(hold.cause != Cause.WARMING for hold in progress.held)
@@ -106,8 +105,4 @@ def _whose(names: set[str], devices: Sequence[DeviceRecord]) -> str:
     cells = list(dict.fromkeys(device.cell for device in held))
     if not free:
         return ""
-    return f" for {_listed([device.name for device in held])}" if free & set(cells) else f" in {_listed(cells)}"
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMES]) + f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return f" for {listed([device.name for device in held])}" if free & set(cells) else f" in {listed(cells)}"

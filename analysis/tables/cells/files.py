@@ -5,13 +5,13 @@ from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
-from ....config.errors import InputError
+from ....config.errors import InputError, counted, listed
 from .binary import SIGNATURES, sheets_of
 from .blocks import Block, exported_block, find_blocks, is_export
 from .decode import read_head, read_text
 from .delimited import CONVERTED, ONE_COLUMN, Piece, ends_mid_number, find_delimiter, pieces_of, without_doubled_tabs
 from .easyexpert import is_tagged, tagged_blocks
-from .hints import DELIMITERS, NO_HINTS, Hints, counted, listed
+from .hints import DELIMITERS, NO_HINTS, Hints
 from .labview import is_labview, labview_blocks
 from .rows_left_out import account_for_rows
 from .spaced import join_headings

@@ -125,14 +125,3 @@ def options(given: dict[str, Any]) -> str:
 
 def _advised(problem: str, advice: list[str]) -> str:
     return problem + "".join(f"\n  {line[0].upper()}{line[1:]}" for line in advice)
-
-
-def listed(names: list[str], most: int = 6) -> str:
-    """A list for a message, which stays short however many there are."""
-    return (
-        ", ".join(names) if len(names) <= most else f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
-    )
-
-
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"

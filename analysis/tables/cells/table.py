@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections import Counter
+from collections.abc import Collection, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -15,13 +16,13 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import InputError, suggest
+from ....config.errors import InputError, counted, listed, suggest
 from ....config.unit_spellings import BARE_PREFIXES, spelt_unit
 from ....config.units import Unit
 from ...life.distributions import Array
 from .blocks import Block
 from .headings import is_time_heading, parse_heading, words_of
-from .hints import Choice, Hints, Unsettled, counted, listed, options
+from .hints import Choice, Hints, Unsettled, options
 from .kinds import VALUES, Kind, kind_of_cell, plain
 from .numbers import NO_READING_CODE, OVERLOAD_CODE, BadCell, decimal_marks, parse_numbers, scaled
 
@@ -258,13 +259,14 @@ class Table:
         if remark and remark not in self.dialect:
             self.dialect.append(remark)
 
-    def describe(self, what: str, left_out: list[str] | None = None) -> list[str]:
-        """A line on what the file was taken to be, and one on what was left out."""
+    def describe(self, what: str, used: Collection[Column | None], left_out: Iterable[str] = ()) -> list[str]:
+        """A line on what the file was taken to be, and one on what was left out, such as the columns not `used`."""
         block = self.block
         header = f"header in row {block.header_row}" if block.header_row else "no header"
         rows = counted(len(set(block.rows)) if self.origins else len(self), "row")
         lines = [f"{self.place}: {what}; {rows} ({', '.join([*self.dialect, header])})."]
-        left = [*(left_out or ()), *self.notes]
+        unused = [column for column in self.columns if column not in used]
+        left = [*[f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] * bool(unused), *left_out, *self.notes]
         if block.remarks:
             left.append(f"the text in row{'s' * (len(block.remarks) > 1)} {listed(list(map(str, block.remarks)))}")
         return lines + ([f"Left out: {'; '.join(left)}."] if left else [])
@@ -333,13 +335,32 @@ class Table:
             bare = np.isfinite(values) & (values != 0)
             bare[list(chain.from_iterable(beside.values()))] = False
             self.refuse(bare, column, f"it has no unit, though others are in {spelt}. Add it.")
+        return self._converted(Numbers(values, unit, spelt), beside, column)
+
+    def in_row_units(self, values: Array, units: Column, spelt: str = "") -> Numbers:
+        """Of values whose units stand in a column of their own: in `spelt`, or else in the first of these."""
+        cells = self.texts(units)
+        spelt, known = spelt or next(filter(None, cells)), np.flatnonzero(~np.isnan(values))
+        beside = {typed: known[own].tolist() for typed, own in grouped(cells[row] for row in known).items()}
+        return self._converted(Numbers(values, spelt_unit(spelt), spelt), beside, units)
+
+    def _converted(self, numbers: Numbers, beside: dict[str, list[int]], column: Column) -> Numbers:
+        values, unit, spelt = numbers
         for typed, rows in beside.items():
             own = spelt_unit(typed)
             if unit is None or own is None or own.base != unit.base:
-                raise self.bad_cell(rows[0], column, f"it is in {typed}, and the column is in {spelt}.")
+                raise self.bad_cell(rows[0], column, f"it is in {typed or 'no unit'}, and the column is in {spelt}.")
             if own != unit:
                 values[rows] = converted(values[rows], own, unit)
-        return Numbers(values, unit, spelt)
+        return numbers
+
+
+def grouped(names: Iterable[str]) -> dict[str, NDArray[np.intp]]:
+    """The rows of each name, in order of first appearance."""
+    known: dict[str, int] = {}
+    codes = np.array([known.setdefault(name, len(known)) for name in names], np.intp)
+    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(known, parts, strict=False))
 
 
 def converted(values: Array, given: Unit, wanted: Unit) -> Array:

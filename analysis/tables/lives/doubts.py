@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from ....config.errors import listed
 from ...life.distributions import Array
 from ..cells.headings import words_of
-from ..cells.hints import Choice, listed
+from ..cells.hints import Choice
 from ..cells.labels import stem
 from ..cells.table import Column, Table, quoted
 from ..cells.vocabulary import mentions, pattern, says

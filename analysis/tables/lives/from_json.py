@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ....config.errors import InputError
+from ....config.errors import InputError, counted, listed
 from ...life.lives import Lives
 from ..cells.decode import read_head, read_text
-from ..cells.hints import Hints, counted, listed
+from ..cells.hints import Hints
 from .levels import Stress
 from .table import Excluded, LifeTable
 

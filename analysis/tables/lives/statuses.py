@@ -2,9 +2,9 @@
 
 import re
 
-from ....config.errors import InputError
+from ....config.errors import InputError, listed
 from ..cells.headings import words_of
-from ..cells.hints import Choice, listed
+from ..cells.hints import Choice
 from ..cells.kinds import Kind, plain
 from ..cells.labels import is_label
 from ..cells.table import Column, Table

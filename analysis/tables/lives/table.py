@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import InputError
+from ....config.errors import InputError, counted, listed
 from ....config.unit_spellings import BARE_PREFIXES, spelt_unit
 from ....config.units import Unit, split_quantity
 from ...life.distributions import Array
 from ...life.lives import Lives
 from ..cells.clock_times import read_stamps
 from ..cells.files import read_table
-from ..cells.hints import NO_HINTS, Choice, Hints, counted, listed, trying_choices
+from ..cells.hints import NO_HINTS, Choice, Hints, trying_choices
 from ..cells.kinds import Kind, plain
 from ..cells.labels import unit_in_title
 from ..cells.numbers import scaled
-from ..cells.table import Column, Numbers, Table, converted, quoted
+from ..cells.table import Column, Numbers, Table, converted, grouped, quoted
 from ..cells.vocabulary import mentions, says
 from .columns import HEADINGS, UNITS_OF_LIFE, Roles, breakdown_of, find_roles, holds_lives, in_one_column
 from .dates import lives_from_dates
@@ -148,9 +148,10 @@ class _LifeReader:
                 "itself, or give the steps with --profile."
             )
         devices = table.texts(roles.device) if roles.device else None
-        for column in (column for column in table.columns if column.heading == "warning" and devices):
-            for said, own in _who_has(table.texts(column), devices or []).items():
-                table.warnings.append(f"{listed(own)}: {said.rstrip('.')}.")
+        for column in (column for column in table.columns if column.heading == "warning"):
+            for said, own in grouped(table.texts(column)).items():
+                if said and devices:
+                    table.warnings.append(f"{listed([devices[row] for row in own])}: {said.rstrip('.')}.")
         reasons = next((table.texts(column) for column in table.columns if column.words == "reason"), [""] * len(table))
         excluded = [
             Excluded(devices[row] if devices else f"row {table.block.rows[row]}", reasons[row] or "marked as excluded")
@@ -167,18 +168,13 @@ class _LifeReader:
         self.described += [
             f"stress {s.name}" if s.heading == s.name else f'{s.name} from "{s.heading}"' for s in stresses
         ]
-        unused = [
-            c
-            for c in table.columns
-            if c not in roles.used and c.words not in ("reason", "simulated", "criterion", "warning")
-        ]
-        left = [f"column{'s' * (len(unused) > 1)} {quoted(unused)}"] if unused else []
-        left += [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
+        used = roles.used | {c for c in table.columns if c.words in ("reason", "simulated", "criterion", "warning")}
+        left = [f"{len(excluded)} excluded ({listed([entry.name for entry in excluded])})"] if excluded else []
         if unstressed := int((wanted & ~kept).sum()):
             left.append(f"{counted(unstressed, 'row')} of survivors with no time on test")
         what = f"lives of {counted(lives.units, 'unit')}, {lives.failures:,.0f} failed, in {unit or 'no stated unit'}"
         return LifeTable(
-            *(lives, table.describe(f"{what}; {', '.join(self.described)}", left), table.warnings),
+            *(lives, table.describe(f"{what}; {', '.join(self.described)}", used, left), table.warnings),
             names=[devices[row] for row in rows.tolist()] if devices else None,
             excluded=excluded,
             stresses=stresses,
@@ -275,15 +271,7 @@ class _LifeReader:
         if kind := breakdown_of(column) or table.hints.breakdown:
             return self._breakdowns(column, numbers, kind)
         if unit is None and self.roles.unit:
-            cells = table.texts(self.roles.unit)
-            spelt = next(filter(None, cells))
-            unit = spelt_unit(spelt)
-            for other in set(cells) - {spelt}:
-                rows, own = (np.array(cells) == other) & ~np.isnan(values), spelt_unit(other)
-                if unit and own and own.base == unit.base:
-                    values[rows] = converted(values[rows], own, unit)
-                else:
-                    table.refuse(rows, self.roles.unit, f'"{other}" does not go with {spelt}.')
+            values, unit, spelt = table.in_row_units(values, self.roles.unit)
         if unit and unit.base == "V" and table.hints.time_column:
             return self._breakdowns(column, numbers, "voltage")
         if unit and unit.base not in UNITS_OF_LIFE:
@@ -382,13 +370,6 @@ class _LifeReader:
         if unit is None:
             return None
         return _SYMBOLS[float(unit.factor)] if unit.base == "s" else unit.base if unit.factor == 1 else spelt
-
-
-def _who_has(remarks: list[str], devices: list[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for remark, device in zip(remarks, devices, strict=True):
-        found.setdefault(remark, []).append(device)
-    return {remark: own for remark, own in found.items() if remark}
 
 
 def _are_codes(times: Array, others: Array, far: float = np.inf) -> NDArray[np.bool_]:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.errors import InputError
+from ....config.errors import InputError, listed
 from ....config.unit_spellings import given_unit, spelt_unit
 from ....config.units import Unit
 from ...life.distributions import Array
 from ..cells.headings import names_quantity, stress_column, words_of
-from ..cells.hints import Unsettled, listed
+from ..cells.hints import Unsettled
 from ..cells.kinds import NUMBER, Kind, kind_of_cell, plain
 from ..cells.labels import are_running, is_device_heading, unit_columns, unit_in_title
 from ..cells.numbers import scaled

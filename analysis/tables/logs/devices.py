@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ....config.errors import listed
 from ...life.distributions import Array
 from ..cells.headings import stress_column, words_of
-from ..cells.hints import Choice, listed
+from ..cells.hints import Choice
 from ..cells.kinds import Kind
 from ..cells.labels import is_device_heading, stem, unit_columns
-from ..cells.table import Column, Table, quoted
+from ..cells.table import Column, Table, grouped, quoted
 from ..cells.vocabulary import mentions, says
 
 Rows = NDArray[np.intp]
@@ -25,14 +26,6 @@ class Devices(NamedTuple):
     columns: list[Column]
     """Those that name them. There are none in a wide log."""
     groups: Groups
-
-
-def grouped(names: Iterable[str]) -> Groups:
-    """The rows of each name, in order of first appearance."""
-    known: dict[str, int] = {}
-    codes = np.array([known.setdefault(name, len(known)) for name in names])
-    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return dict(zip(known, parts, strict=True))
 
 
 def find_devices(table: Table, taken: list[Column], times: Callable[[], Array]) -> Devices:

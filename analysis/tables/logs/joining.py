@@ -74,5 +74,4 @@ def _whole(parts: list[Trace], origin: float) -> Trace:
         overload_values=np.concatenate([part.overload_values for part in parts]),
         sides=np.concatenate([np.zeros(len(part.times)) if part.sides is None else part.sides for part in parts]),
         overloads=sum(part.overloads for part in parts),
-        ends_in_overload=parts[-1].ends_in_overload,
     )

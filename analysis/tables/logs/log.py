@@ -28,7 +28,6 @@ class Trace:
     cell: str | None = None
     stresses: dict[str, float] = field(default_factory=dict)
     overloads: int = 0
-    ends_in_overload: bool = False
     origin: float | None = None
     """For clock times, the moment from which `times` count."""
     judged: NDArray[np.bool_] | None = None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells.hints import listed
+from ....config.errors import listed
 from ..cells.table import Table
 from .log import Trace
 

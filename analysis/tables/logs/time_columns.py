@@ -270,11 +270,7 @@ def _from_numbers(table: Table, column: Column, numbers: Numbers) -> tuple[Stamp
     values, unit, spelt = numbers
     values[np.isinf(values)] = np.nan
     if unit is None and (beside := _unit_column(table, column)):
-        cells, seconds = np.array(table.texts(beside)), np.full(len(values), np.nan)
-        for typed in set(cells[~np.isnan(values)].tolist()):
-            if not (own := spelt_unit(typed)) or own.base != "s":
-                raise table.bad_cell(int((cells == typed).argmax()), beside, f'"{typed}" is no unit of time.')
-            seconds[cells == typed] = scaled(values[cells == typed], own)
+        seconds = table.in_row_units(values, beside, "s").values
         return Stamps(seconds, np.zeros(len(values)), is_elapsed=True), f'units from "{beside.heading}"'
     least, most, zeros = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf), np.zeros(len(values))
     # BenchVue heads its clock times "(Sec)", and a spreadsheet that saves such a file leaves its days there.

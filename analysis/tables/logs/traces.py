@@ -11,30 +11,30 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import InputError
+from ....config.errors import InputError, counted, listed
 from ....config.unit_spellings import spelt_unit
 from ....config.units import format_duration
 from ...life.distributions import Array
 from ..cells.clock_times import read_stamps
 from ..cells.files import among, choose, on_own_sheet, read_tables
 from ..cells.headings import is_time_heading, stress_column
-from ..cells.hints import NO_HINTS, Hints, counted, listed, trying_choices
+from ..cells.hints import NO_HINTS, Hints, trying_choices
 from ..cells.kinds import Kind
 from ..cells.labels import is_label
 from ..cells.numbers import scaled
 from ..cells.rows_left_out import are_alike_titles
-from ..cells.table import Column, Table, converted, quoted
+from ..cells.table import Column, Table, converted, grouped, quoted
 from ..cells.vocabulary import says
 from .by_readout import one_row_for_each_reading, readouts_of
 from .channels import Channel, choose_channels, readings_of
-from .devices import Groups, Rows, account_for_repeats, find_devices, grouped, quantity_column, refuse_mixed_quantities
+from .devices import Groups, Rows, account_for_repeats, find_devices, quantity_column, refuse_mixed_quantities
 from .log import Log, Trace, gather
 from .starts import counted_from_their_starts
 from .statistics import doubt_odd_names
 from .time_columns import Times, Timing, find_timings, holds_dates, interval_of, rank, read_times, time_numbers
 
 # The flags of an exported run that mark a reading as not to be judged.
-_NOT_JUDGED = re.compile(r"\b(?:pretest|posttest|aside|settling)\b")
+_NOT_JUDGED = re.compile(r"\b(?:pretest|posttest|aside|settling|out_of_context|no_contact)\b")
 
 
 def read_log(path: Path, hints: Hints = NO_HINTS, bases: Sequence[str] = (), any_time_unit: bool = False) -> Log:
@@ -293,7 +293,6 @@ class _LogReader:
         return Trace(
             *(name, times.seconds[kept], values[kept], channel.unit, channel.spelt),
             overloads=int(overloaded.sum()),
-            ends_in_overload=bool(overloaded[-1:].any()),
             origin=times.origin,
             judged=None if judged is None else judged[kept],
             overload_times=times.seconds[over],
@@ -366,12 +365,11 @@ class _LogReader:
         names = listed([f'"{channel.column.heading}"' for channel in channels], 3)
         what = f"named in {quoted(device)}, readings from {names}" if device else f"in columns {names}"
         clocks = listed(list(dict.fromkeys(times.description for times in self.times.values())), 2)
-        left, known = list(self.left_out), set(used)
-        if unused := [f'"{column.heading}"' for column in self.table.columns if column not in known]:
-            left.insert(0, f"column{'s' * (len(unused) > 1)} {listed(unused)}")
         overloads = sum(trace.overloads for trace in traces)
         units += f", with {counted(overloads, 'overload')}" * bool(overloads)
-        return self.table.describe(f"a log of {counted(len(traces), 'device')} {what}, in {units}; {clocks}", left)
+        return self.table.describe(
+            f"a log of {counted(len(traces), 'device')} {what}, in {units}; {clocks}", set(used), self.left_out
+        )
 
 
 def _pattern(column: Column) -> tuple[frozenset[str], bool]:

@@ -6,12 +6,14 @@ import sys
 import threading
 import time
 from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import groupby
 
 import typer
 from rich.live import Live
 from rich.text import Text
 
-from ....config.errors import as_sentence
+from ....config.errors import as_sentence, listed
 from ....config.units import format_duration
 from ...engine.session import Outcome, Session
 from ...record.run import open_run
@@ -52,12 +54,26 @@ class _Display:
         ):
             while not closing:
                 closing = self._closing.wait(_SHOW_EVERY)
-                while self._events:
-                    event = self._events.popleft()
+                events = [self._events.popleft() for _ in range(len(self._events))]
+                for event in survivors_together(events) if screen.is_terminal else events:
                     screen.print(f"{format_duration(event.time):>10}  {event.message}", style=_STYLES[event.severity])
                 if screen.is_terminal:
                     # A scripted rehearsal goes on in further sessions.
                     live.update(_progress_line(self._interruptions.session or self._session), refresh=True)
+
+
+def survivors_together(events: list[Event]) -> Iterator[Event]:
+    """A line for each of a board's survivors would scroll its failures off the screen."""
+
+    def manner(event: Event) -> object:
+        return event.message.removeprefix(event.subject) if event.kind == "survived" else event
+
+    for _, alike in groupby(events, manner):
+        first, *others = alike
+        if first.kind == "survived" and len(others) > 2:
+            yield first._replace(message=f"{first.message} So did {listed([event.subject for event in others])}.")
+        else:
+            yield from (first, *others)
 
 
 def follow(

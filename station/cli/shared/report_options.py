@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...report.targets import REPORT_SUFFIXES, check_target
 from .added_options import Command, flag, with_options
 from .analysis_options import refuse_others
 from .terminal import print_notes
@@ -34,7 +35,9 @@ def takes_order(command: Command) -> Command:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         order = {name: arguments.pop(name) for name in _OPTIONS}
-        if "report" in arguments and not arguments["report"]:
+        if report := arguments.get("report"):
+            check_target(report, REPORT_SUFFIXES, arguments["sources"])  # before the analysis, which may take long
+        elif "report" in arguments:
             refuse_others("without --report", {flag(name): text for name, text in order.items()})
         command(**arguments, order=order)
 

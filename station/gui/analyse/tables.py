@@ -1,10 +1,12 @@
 """An answer's warnings and tables, as a page of text from which each table can be copied."""
 
+import atexit
 import html
 import re
 
 from PySide6.QtCore import QMimeData, Qt, QUrl, Signal
 from PySide6.QtWidgets import QApplication, QTextBrowser
+from shiboken6 import isValid
 
 from ....analysis.present.summary import Section
 from ...report.spreadsheets import as_text
@@ -86,6 +88,13 @@ def copy_table(section: Section) -> None:
     data.setText("".join("\t".join(cells) + "\n" for cells in (headings, *rows)))
     data.setHtml(_table(Section(section.title, headings, rows)))
     QApplication.clipboard().setMimeData(data)
+    atexit.register(_leave_as_text, data)
+
+
+def _leave_as_text(data: QMimeData) -> None:
+    """Qt may free the clipboard after Python has ended, and crashes on an object that Python made."""
+    if isValid(data):
+        QApplication.clipboard().setText(data.text())
 
 
 def _table(section: Section) -> str:

@@ -9,11 +9,10 @@ from typing import Any
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QListWidget, QProgressBar
 
-from ....config.errors import Fault
+from ....config.errors import Fault, counted
 from ..background import Commands, Reply
 from ..charts.scales import show
 from ..widgets import Label, Panel, column
-from ..wording import counted
 from .draft import Draft
 from .form import in_form_words
 
@@ -31,7 +30,7 @@ def describe_forecast(forecast: dict[str, Any]) -> dict[str, str]:
         "Takes at most": show(forecast["duration_s"], "s", 3),
         "One scan": f"about {show(forecast['scan_s'], 's', 2)}",
         "Readings": f"up to {forecast['readings']:,}",
-        "Disk": f"about {forecast['disk_bytes'] / 1e6:,.1f} MB",
+        "Disk": f"about {max(0.1, forecast['disk_bytes'] / 1e6):,.1f} MB",
     }
 
 

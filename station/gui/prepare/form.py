@@ -8,11 +8,10 @@ from typing import Any
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QPushButton, QWidget
 
-from ....config.errors import Fault, InputError, KeyPath
+from ....config.errors import Fault, InputError, KeyPath, counted
 from ...results.symbols import with_symbols
 from ..dialogs import Field, ask
 from ..widgets import STRETCH, Label, ShortLabel, button, column, grid, row, set_tone, tip, toggle
-from ..wording import counted
 from .draft import Draft
 from .editors import Pairs, editor_for
 from .field_specs import NESTED, Entry, Node, Spec, about_of, as_text, default_text, entries_of, summary_of, title_of

@@ -6,11 +6,11 @@ from datetime import datetime
 from typing import Any
 
 from ....config.bench import Bench
+from ....config.errors import listed
 from ....config.files import parse_document
 from ....config.layout import lay_out
 from ....config.plan import Plan
 from ...results.symbols import with_symbols
-from ..wording import listed
 from .draft import Draft
 
 NOT_PROBED = "not probed"

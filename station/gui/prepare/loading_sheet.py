@@ -8,6 +8,7 @@ from PySide6.QtCore import QBuffer, Signal
 from PySide6.QtGui import QPageSize, QPdfWriter, QTextDocument
 from PySide6.QtWidgets import QCheckBox, QTableWidget, QTableWidgetItem, QWidget
 
+from ....config.errors import counted
 from ..charts.scales import show
 from ..dialogs import Dialog, choose_new_file, open_elsewhere
 from ..marks import tile_icon
@@ -15,7 +16,6 @@ from ..selection import Selection
 from ..socket_map import CellTiles, KeyedSocketMap
 from ..theme import theme
 from ..widgets import Label, button, fit_columns, row, text_table, tip
-from ..wording import counted
 from .loading import NOT_PROBED, Loading, Place
 
 HEADINGS = ("Device", "Serial number", "Fixture", "Position", "Socket", "Cell", "Probe", "Reading")

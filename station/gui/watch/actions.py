@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
+from ....config.errors import counted, listed
 from ....config.fields import Measured
 from ...record.holds import Cause
 from ...record.schema import ENDED_STATES, LIVE_STATES, DeviceRecord, out_of_reach
@@ -20,7 +21,6 @@ from ..dialogs import TOML_FILES, Field, Question, ask, choose_file, tell
 from ..selection import Selection
 from ..settings import Settings
 from ..widgets import button, shortcut
-from ..wording import counted, listed
 from .handing_on import HandingOn
 from .readout_form import ReadoutForm, Typed
 from .snapshots import Snapshot

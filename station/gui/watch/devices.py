@@ -16,16 +16,17 @@ from PySide6.QtCore import (
     Qt,
 )
 
+from ....config.errors import listed
 from ...record.schema import CellRecord, DeviceRecord
-from ...results.device_words import remark_on_device
+from ...results.device_words import condition_of, remark_on_device
 from ...results.doubts import doubt_of, is_in_doubt
 from ...results.symbols import with_symbols
 from ..charts.scales import show
-from ..marks import condition_of, tile_icon
+from ..marks import tile_icon
 from ..selection import Selection
 from ..theme import theme
 from ..widgets import Label, Panel, plain_table, tip
-from ..wording import breakdown_of, describe_life, life_of, listed
+from ..wording import breakdown_of, describe_life, life_of
 from .snapshots import Snapshot
 
 Index = QModelIndex | QPersistentModelIndex
@@ -98,7 +99,7 @@ class DeviceModel(QAbstractTableModel):
         if column == FINDING:
             return self._findings.get(device.name, "")
         if column == REMARK:
-            return with_symbols(remark_on_device(device))
+            return with_symbols(remark_on_device(device, cell))
         texts = {NAME: device.name, CELL: device.cell, SOCKET: device.socket, SERIAL_NUMBER: device.serial_number}
         return texts[column] or ""
 
@@ -178,7 +179,7 @@ class DevicePanel(Panel):
         lines[2:] = ["Select a device to see what else is in doubt."] * (len(lines) > 2)
         if len(self._selection.devices) == 1:
             device = self._devices[min(self._selection.devices)]
-            lines = [f"{device.name}: {remark}."] if (remark := remark_on_device(device)) else []
+            lines = [f"{device.name}: {remark}."] if (remark := self.model.text(device, REMARK)) else []
             doubts = doubts if is_in_doubt(device) else {}
         self.remark.say_or_hide(with_symbols("\n".join(lines)), "warning" * bool(doubts))
 

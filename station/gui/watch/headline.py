@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from ....config.errors import counted
 from ...record.envelope import TIME
 from ...record.schema import ENDED_STATES, LIVE_STATES, DeviceRecord, Event, Progress, RunInfo
 from ...results.symbols import with_symbols
 from ...results.troubles import Trouble, is_on_test, troubles_of
-from ..wording import counted, show_span
+from ..wording import show_span
 from .snapshots import Snapshot
 
 SILENT_FOR = 10.0

@@ -9,7 +9,7 @@ from PySide6.QtGui import QPainter, QPolygonF
 from PySide6.QtWidgets import QScrollArea
 
 from ....analysis.life.formatting import show_fraction, symbols_of
-from ....analysis.tables.cells.hints import counted
+from ....config.errors import counted
 from ...record.schema import ENDED_STATES
 from ...results.findings import findings_file
 from ...results.lives import HOUR

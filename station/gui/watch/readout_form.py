@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractItemDelegate, QApplication, QLineEdit, QTableWidget, QTableWidgetItem, QWidget
 
-from ....config.errors import InputError
+from ....config.errors import InputError, listed
 from ....config.unit_spellings import converted
 from ....config.units import split_quantity
 from ...record.schema import DeviceRecord
@@ -20,7 +20,6 @@ from ..background import Reply
 from ..charts.scales import show
 from ..dialogs import Dialog, choose_file, tell
 from ..widgets import STRETCH, Label, button, row, text_table
-from ..wording import listed
 from .snapshots import Snapshot
 
 Typed = dict[tuple[str, int, str], str]

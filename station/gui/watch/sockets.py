@@ -2,10 +2,9 @@
 
 from collections import Counter
 
-from ...results.device_words import remark_on_device
+from ...results.device_words import condition_of, remark_on_device
 from ...results.doubts import is_in_doubt
 from ...results.symbols import with_symbols
-from ..marks import condition_of
 from ..selection import Selection
 from ..socket_map import CellTiles, KeyedSocketMap
 from ..widgets import Panel
@@ -37,4 +36,4 @@ class SocketPanel(Panel):
         device = self._run.devices[position]
         life, condition = describe_life(device, self._run.cell_of(device)), condition_of(device, self._run.progress)
         lines = [f"{device.name}: {condition}", f"Socket {device.socket}", life and f"Life {life}"]
-        return "\n".join(filter(None, [*lines, with_symbols(remark_on_device(device))]))
+        return "\n".join(filter(None, [*lines, with_symbols(remark_on_device(device, self._run.cell_of(device)))]))

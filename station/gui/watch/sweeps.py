@@ -52,11 +52,15 @@ class SweepChart(Chart):
         """Of the selected devices every curve, and otherwise each device's first and latest."""
         self._asked, devices = (run, cells, log_y), [p for p in run.sweeps if run.devices[p].cell in cells]
         chosen, cell = [p for p in devices if p in self._selection.devices], run.cell_of(run.devices[devices[0]])
-        forces_current = "current_a" in (*cell.stresses, *cell.changing)
-        column, most = "voltage" if forces_current else "current", max(2, _MOST_CURVES // len(chosen)) if chosen else 2
+        column, most = (
+            "voltage" if cell.forces_current else "current",
+            max(2, _MOST_CURVES // len(chosen)) if chosen else 2,
+        )
         self.sweeps = [sweep for p in chosen or devices for sweep in sweeps_in(run.sweeps[p], p, column, most)]
-        swept = f"Voltage on {html.escape(cell.sweep)}" if cell.sweep else "Current" if forces_current else "Voltage"
-        x, y = Scale("A" if swept == "Current" else "V"), Scale("V" if forces_current else "A", log_y)
+        swept = (
+            f"Voltage on {html.escape(cell.sweep)}" if cell.sweep else "Current" if cell.forces_current else "Voltage"
+        )
+        x, y = Scale("A" if swept == "Current" else "V"), Scale("V" if cell.forces_current else "A", log_y)
         self.set_axes(x, y, swept, column.capitalize())
         self.set_message("" if self.sweeps else "No sweep has been taken.")
         self.follow()

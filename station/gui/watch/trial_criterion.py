@@ -7,7 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from ....config.errors import InputError
+from ....config.errors import InputError, listed
 from ....config.units import format_quantity
 from ...record.run import open_run
 from ...record.schema import DeviceRecord
@@ -17,7 +17,6 @@ from ..background import Worker
 from ..charts.scales import show
 from ..dialogs import Field, ask
 from ..widgets import Label, button, row
-from ..wording import listed
 from .readings import Criterion
 from .snapshots import Snapshot
 

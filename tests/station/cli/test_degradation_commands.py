@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from support import rehearse, shared, wearout, wearout_json, write_files
+from support import edited_example, rehearse, shared, wearout, wearout_json, write_files
 from wearout.config import InputError
 
 TIMES = np.arange(0, 201, 10.0)
@@ -187,3 +187,12 @@ def test_mtol_takes_the_lives_of_a_run(ask, demo_run):
 def test_the_lives_of_a_simulated_run_stay_simulated_in_their_file(zvei_run, tmp_path):
     wearout("degradation", zvei_run, "--out", tmp_path / "lives.csv")
     assert wearout_json("fit", tmp_path / "lives.csv")["simulated"]
+
+
+def test_the_drifts_of_lots_that_differ_are_not_pooled_in_silence(ask, tmp_path):
+    for lot, median in (("good", "8000 s"), ("weak", "400 s")):
+        (tmp_path / lot).mkdir()
+        edits = 'name = "2V"', f'name = "{lot}"\nlot = "{lot}"', '"8000 s"', f'"{median}"'
+        rehearse(*edited_example("drift", tmp_path / lot, *edits), tmp_path / lot / "run")
+    assert any("The weakest is lot weak" in warning for warning in ask("degradation good/run weak/run")["warnings"])
+    assert ask("degradation good/run weak/run --exclude cell=weak")["fit"]["units"] == 8

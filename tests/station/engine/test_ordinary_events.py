@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support import write_files
+from support import wearout, wearout_json, write_files
 from wearout.station import open_run
 from wearout.station.bench.setup import load_setup
 from wearout.station.record.schema import OUT_OF_CONTEXT
@@ -179,3 +179,10 @@ def test_bias_goes_off_at_once_when_devices_may_get_wet(tmp_path):
     night.assert_all_survive()
     assert "may be getting wet" in night.log
     assert night.ledger["end"][night.ledger["start"] < 2.3 * HOUR].max() < 2 * HOUR + 120
+
+
+def test_exported_readings_that_were_out_of_context_fail_nothing_either(tmp_path):
+    Night(tmp_path, at(2, "heater-failure", instrument="oven", lasts="200 s"), plan=PLAN.replace("10 min", "1 min"))
+    wearout("export", tmp_path / "run", "--out", tmp_path / "run.csv")
+    devices = wearout_json("detect", tmp_path / "run.csv", "--column", "current", "--change", "50%")["devices"]
+    assert [device["state"] for device in devices] == ["survived"] * 4

@@ -1,5 +1,7 @@
 """The page for analysis, and the Life panel: each says what the commands say."""
 
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -91,7 +93,7 @@ def test_a_law_a_use_and_a_requirement_give_the_commands_verdict(analyse, tmp_pa
     form.kept["temperature_c=225"].click()
     assert "48 failures among 48 parts" in as_its_command_says(page).verdict.basis
 
-    click(page.picture.tabs["Against temperature"])
+    click(page.picture.tabs["Temperature"])
     click(page.picture.copy)
     click(page.picture.save)
     choose(page.window(), tmp_path / "arrhenius.svg")
@@ -207,3 +209,11 @@ def test_the_life_panel_shows_the_verdict_and_every_warning_that_fit_gives(open_
     warnings = [reworded(line) for line in printed if line.startswith("Warning:")]
     assert warnings
     assert dialog_of(window).text.text().split("\n\n")[3:] == warnings
+
+
+def test_a_process_that_has_copied_a_table_ends_cleanly():
+    script = (
+        "from PySide6.QtWidgets import QApplication; from wearout.station.gui.analyse.tables import *;"
+        "application = QApplication([]); copy_table(Section('Lives', ['Device'], [['D1']]))"
+    )
+    assert subprocess.run([sys.executable, "-P", "-c", script], timeout=100).returncode == 0

@@ -153,7 +153,7 @@ def test_a_gate_under_stress_with_sweeps(tmp_path):
 
 
 def test_parts_that_all_failed_between_the_same_readouts_get_the_lives_of_their_paths(tmp_path):
-    rehearse(*edited_example("transistor-bti", tmp_path), tmp_path / "run")
+    rehearse(*edited_example("transistor-bti", tmp_path, "per_decade = 10", "per_decade = 6"), tmp_path / "run")
     wearout("fit", tmp_path / "run", status=2)
     page = report(tmp_path / "run", tmp_path)
     # The simulator's median is 100 h with a sigma of 0.4, so that 10 % have failed by 60 h.

@@ -23,6 +23,7 @@ def test_a_detached_run_is_paused_resumed_amended_and_stopped(lab):
 
     assert lab.json("pause", lab.run)["state"] == "paused"
     assert (lab.on(), lab.setpoint()) == ("", 60)
+    assert "readings; 3 held" in lab.wearout("status", lab.run).stdout
     paused = lab.devices()["A"].stress_s
     lab.wearout("note", "--", lab.run, "-door\nopened [b]")
     assert lab.devices()["A"].stress_s == paused
