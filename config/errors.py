@@ -1,6 +1,7 @@
 """How bad input is reported: every fault with its place and its cause."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -26,6 +27,15 @@ class InputError(ValueError):
     def __init__(self, problem: str | Iterable[Fault]) -> None:
         self.faults = () if isinstance(problem, str) else tuple(dict.fromkeys(problem))
         super().__init__(problem if isinstance(problem, str) else "\n".join(map(str, self.faults)))
+
+
+@contextmanager
+def refusals_of(place: object) -> Iterator[None]:
+    """Puts an option's or a file's name before whatever is refused within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def as_sentence(text: str) -> str:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import product
 from typing import Any, NamedTuple
 
-from ...config.errors import InputError
+from ...config.errors import InputError, refusals_of
 from ...config.unit_spellings import BARE_PREFIXES, converted, spelt_unit
 from ...config.units import Unit, parse_quantity, split_quantity
 from .judge import Criteria
@@ -138,10 +138,8 @@ def _ratio(name: str, text: str) -> float:
 
 
 def _quantity(name: str, text: str, *bases: str) -> tuple[float, str]:
-    try:
+    with refusals_of(f"--{name}"):
         value, unit = parse_quantity(text, *bases)
-    except InputError as error:
-        raise InputError(f"--{name}: {error}") from None
     if value < 0:
         raise InputError(f'--{name}: "{text}" must not be negative.')
     return value, unit

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...config.errors import InputError, suggest
+from ...config.errors import InputError, refusals_of, suggest
 from ...config.units import split_quantity
 from .distributions import Array
 from .stresses import acts_by_magnitude, in_kelvin, is_swing, kind_of, same_stress, seconds_in
@@ -197,10 +197,8 @@ def _terms(stress: str, text: str) -> list[Term]:
 def _coefficient(text: str, law: str, value: str) -> float | None:
     if not value.strip():
         return None
-    try:
+    with refusals_of(text):
         number, unit = split_quantity(value)
-    except InputError as error:
-        raise InputError(f"{text}: {error}") from None
     if unit.lower() == "k" and LAWS[law].thermal:
         return float(number) * BOLTZMANN
     allowed = {"", *(LAWS[law].coefficient_unit.format(symbol).lower() for symbol in ("V", "A"))}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...config.errors import InputError, suggest
+from ...config.errors import InputError, refusals_of, suggest
 from ...config.units import ABSOLUTE_ZERO, format_quantity, parse_quantity, parse_unit, split_quantity
 from .distributions import Array
 
@@ -81,7 +81,7 @@ def parse_level(stress: str, level: str | float) -> float:
     """A level in its column's unit. A bare number is in that unit already."""
     if not isinstance(level, str):
         return float(level)
-    try:
+    with refusals_of(stress):
         number, unit = split_quantity(level)
         if not unit:
             return float(number)
@@ -89,8 +89,6 @@ def parse_level(stress: str, level: str | float) -> float:
         if kind is None:
             raise InputError(f'its unit is not known, so write "{level}" as a bare number.')
         return float(f"{parse_quantity(level, kind.unit).value * kind.per_base_unit:.15g}")
-    except InputError as error:
-        raise InputError(f"{stress}: {error}") from None
 
 
 def show_level(stress: str, level: float) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.errors import InputError, counted
+from ...config.errors import InputError, counted, refusals_of
 from ...config.unit_spellings import spelt_unit
 from ...config.units import Unit
 from ..life.distributions import Array
@@ -73,10 +73,8 @@ def read_profile(
         amounts, counts, length = amounts / total * duration.value, duration.unit, f"scaled to {duration}"
     else:
         length = f"{Duration(total, counts)} in all"
-    try:
+    with refusals_of(table.place):
         profile = Profile.checked(amounts, conditions.levels, counts, names)
-    except InputError as error:
-        raise InputError(f"{table.place}: {error}") from None
     notes = table.describe(f"{what}, {length}, with {', '.join(conditions.described) or 'no stress'}", used)
     return ProfileTable(profile, conditions, notes, table.warnings)
 

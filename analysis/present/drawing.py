@@ -56,9 +56,14 @@ def stacked(figure: "Figure", width: float, panel_height: float) -> "Figure":
     return figure
 
 
-def save(figure: "Figure", path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+def check_plot_name(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: the name of a plot must end in .png, .svg or .pdf.")
+    return path
+
+
+def save(figure: "Figure", path: Path) -> None:
+    check_plot_name(path)
     try:
         figure.savefig(path, dpi=130)
     except OSError as error:

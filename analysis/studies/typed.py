@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from ...config.errors import InputError
+from ...config.errors import InputError, refusals_of
 from ...config.units import parse_quantity, split_quantity
 from ..life.laws import split_model_entry
 
@@ -14,18 +14,14 @@ _NEXT_ENTRY = re.compile(r",\s*(?=[^\W\d][^,=]*=)")
 
 
 def parsed(option: str, parse: Callable[[str], Parsed], text: str) -> Parsed:
-    try:
+    with refusals_of(option):
         return parse(text)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def parse_fraction(option: str, text: str) -> float:
-    try:
+    with refusals_of(option):
         number, unit = split_quantity(text)
         value = parse_quantity(text, "fraction").value if unit else float(number)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
     if not 0 < value < 1:
         raise InputError(f'{option}: "{text}" must lie between 0 and 100 %. Write it with its unit, such as 90%.')
     return value

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...analysis.tables.cells.hints import Hints
-from ...config.errors import InputError
+from ...config.errors import InputError, refusals_of
 from ...config.units import parse_quantity
 from ..record.run import open_run
 from ..results.hand_readouts import read_hand_readout
@@ -33,10 +33,8 @@ def enter(
 
     A heading gives its quantity's unit, as in "esr (mohm)". A file may hold some of the devices, and another the rest.
     """
-    try:
+    with refusals_of("--off-for"):
         seconds = parse_quantity(off_for, "s").value if off_for else 0.0
-    except InputError as error:
-        raise InputError(f"--off-for: {error}") from None
     if seconds < 0:
         raise InputError(f'--off-for: "{off_for}" must not be negative.')
     with open_run(run) as opened:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ...config.errors import InputError
+from ...config.errors import InputError, refusals_of
 from ...config.units import parse_quantity
 from ..runner.requests import Request
 from .shared.options import AsJson, RunFolder
@@ -17,10 +17,8 @@ def extend(
     as_json: AsJson = False,
 ) -> None:
     """Lengthen the test of every device that is still on it, or reopen an ended run for its survivors."""
-    try:
+    with refusals_of("--by"):
         seconds = parse_quantity(by, "s").value
-    except InputError as error:
-        raise InputError(f"--by: {error}") from None
     if seconds <= 0:
         raise InputError(f'--by: "{by}" adds no time. To end a run early, use wearout stop.')
     steer(run, Request("extend", seconds=seconds), as_json)

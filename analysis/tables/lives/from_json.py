@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....config.errors import InputError, counted, listed
+from ....config.errors import InputError, counted, listed, refusals_of
 from ...life.lives import Lives
 from ..cells.decode import read_head, read_text
 from ..cells.hints import Hints
@@ -79,10 +79,8 @@ def _lives(path: Path, devices: list[dict[str, Any]], criterion: str | None) -> 
     upper = [math.inf if device[keys[1]] is None else device[keys[1]] / size for device in kept]
     names = [name for name in kept[0].get("stresses", {}) if all(name in device.get("stresses", {}) for device in kept)]
     levels = {name: np.array([device["stresses"][name] for device in kept], dtype=float) for name in names}
-    try:
+    with refusals_of(path):
         lives = Lives.checked(lower, upper, None, levels, "cycles" if in_cycles else "h", labels=labels)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     judged = f", judged by {criterion}" if criterion else ""
     notes = [
         f"{path}: lives of {counted(len(kept), 'device')}, {lives.failures:,.0f} failed, in {lives.time_unit}{judged}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config.errors import InputError
+from ....config.errors import InputError, refusals_of
 from ....config.unit_spellings import given_unit, spelt_unit
 from ....config.units import parse_quantity
 from ...life.distributions import Array
@@ -326,10 +326,8 @@ def _from_calendar(table: Table, timing: Timing) -> Stamps:
 def interval_of(table: Table) -> float | None:
     """The time between rows, for a log with no column of times: from `--every`, or a meter's own settings."""
     if table.hints.every:
-        try:
+        with refusals_of("--every"):
             seconds = parse_quantity(table.hints.every, "s").value
-        except InputError as error:
-            raise InputError(f"--every: {error}") from None
         if seconds <= 0:
             raise InputError("--every: the time between rows must be more than 0.")
         return seconds

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ....analysis.planning.durations import Duration, parse_duration
+from ....analysis.present.drawing import check_plot_name
 from ....analysis.studies.typed import parsed
 from ....config.errors import InputError
 
@@ -17,7 +18,10 @@ Laws = Annotated[
 ]
 UseLevels = Annotated[list[str] | None, typer.Option("--use", metavar="STRESS=LEVEL", help="A level in the field.")]
 TestLevels = Annotated[list[str] | None, typer.Option("--test", metavar="STRESS=LEVEL", help="A level in the test.")]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw it too, as .png, .svg or .pdf.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Draw it too, as .png, .svg or .pdf.", callback=check_plot_name),
+]
 KnownLives = Annotated[list[str] | None, typer.Option("--life", metavar="TIME", help="A known life; repeats.")]
 By = Annotated[str | None, typer.Option(metavar="KEY", help="Group by source, lot, cell or mode, or by a stress.")]
 Sources = Annotated[

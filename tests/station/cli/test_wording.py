@@ -63,3 +63,8 @@ def test_a_row_that_is_left_out_of_any_table_is_warned_of(tmp_path, header, rows
 def test_a_wrong_name_for_a_report_is_refused_before_anything_is_read(tmp_path):
     refusal = wearout("compare", tmp_path / "absent.csv", "--report", tmp_path / "lots.doc", status=2).stderr
     assert "must end in .html" in refusal
+
+
+def test_a_wrong_name_for_a_plot_is_refused_before_anything_is_read(tmp_path):
+    refusal = wearout("fit", tmp_path / "absent.csv", "--plot", tmp_path / "fit.doc", status=2).stderr
+    assert "must end in .png" in refusal
