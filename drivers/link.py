@@ -86,6 +86,7 @@ class TextLink(Link):
         self.connections = 0
         """Counts each `synchronise`. Anything may have happened to the instrument between two."""
         self._terminator = TERMINATORS[port.settings.terminator or terminator]
+        self._line_end = self._terminator.decode()
         self._medium = port.settings.location.medium
         self._skipped, self._cancel, self._on_bus = unasked | {""}, cancel, on_bus
         self._unread = self._sent = ""
@@ -185,7 +186,7 @@ class TextLink(Link):
     ) -> re.Match[str]:
         """As `query`, with a line on either side of the question that gets no reply."""
         if self._medium != "message":
-            return self.query(self._terminator.decode().join((before, question, after)), answer, takes)
+            return self.query(f"{before}{self._line_end}{question}{self._line_end}{after}", answer, takes)
         # On GPIB, a message that follows a question discards its unread answer.
         self.write(before)
         match = self.query(question, answer, takes)
@@ -249,7 +250,7 @@ class TextLink(Link):
                 # Most replies come whole, and are spared the look at the clock.
                 if reads == 1:
                     deadline = self.clock.now() + 2 * self._port.settings.timeout + takes + _TIME_TO_SEND
-                if len(self._unread) > _MAX_LINE or (reads > 1 and self.clock.now() > deadline):
+                if reads and (len(self._unread) > _MAX_LINE or (reads > 1 and self.clock.now() > deadline)):
                     self.fail("sends bytes without end. Check the address and the baud rate.")
                 self._unread += self._transport.read().decode("latin-1").replace("\r", "\n")
                 reads += 1

@@ -1,6 +1,5 @@
 """The part of Lua that TSP programs send line by line: assignments, calls, constants, `and` and `or`."""
 
-import operator
 import re
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +25,7 @@ class Names(Protocol):
 
     def writer(self, name: str) -> Callable[[Any], None]: ...
 
-    def call(self, name: str, arguments: Values) -> Values: ...
+    def caller(self, name: str, arguments: Callable[[], Values]) -> Callable[[], Values]: ...
 
 
 class _Expression(NamedTuple):
@@ -87,16 +86,11 @@ class Parser:
         return assign
 
     def _call(self, name: str) -> _Expression:
-        call = self._names.call
-        if self._skip(")"):
-            every: Callable[[], Values] = partial(call, name, ())
-        else:
+        arguments: Callable[[], Values] = tuple
+        if not self._skip(")"):
             arguments = self._list().every
             self._expect(")")
-
-            def every() -> Values:
-                return call(name, arguments())
-
+        every = self._names.caller(name, arguments)
         return _Expression(lambda: (every() or (None,))[0], every)
 
     def _list(self) -> _Expression:
@@ -106,7 +100,14 @@ class Parser:
             leading.append(last.first)
             last = self._expression()
         rest = last.every
-        return _Expression(leading[0], lambda: (*map(operator.call, leading), *rest())) if leading else last
+
+        def every() -> Values:
+            values: Values = ()
+            for value in leading:
+                values += (value(),)
+            return values + rest()
+
+        return _Expression(leading[0], every) if leading else last
 
     def _expression(self) -> _Expression:
         left = self._operand()

@@ -86,9 +86,9 @@ class TspInstrument(LineInstrument):
             self.errors.append(syntax_error("("))
         if self.errors:
             del self.errors[_QUEUE_DEPTH:]
-        if self.variables["localnode.showerrors"]:
-            printed += [f"{error.code}, {error.text}" for error in self.errors]
-            self.errors.clear()
+            if self.variables["localnode.showerrors"]:
+                printed += [f"{error.code}, {error.text}" for error in self.errors]
+                self.errors.clear()
         if self.variables["localnode.prompts"] and line.strip():
             printed.append("TSP?" if self.errors else "TSP>")
         return printed
@@ -141,17 +141,20 @@ class TspInstrument(LineInstrument):
         else:
             raise runtime_error(f"cannot modify `{name}'")
 
-    def call(self, name: str, arguments: Values) -> Values:
-        function = self.functions.get(name)
-        if function is None:
-            raise runtime_error(f"attempt to call `{name}' (a nil value)")
-        try:
-            result = function(*arguments)
-        except TypeError as error:
-            if error.__traceback__ and error.__traceback__.tb_next:
-                raise
-            raise runtime_error(f"bad arguments to `{name}'") from None
-        return result if isinstance(result, tuple) else () if result is None else (result,)
+    def caller(self, name: str, arguments: Callable[[], Values]) -> Callable[[], Values]:
+        def call() -> Values:
+            values, function = arguments(), self.functions.get(name)
+            if function is None:
+                raise runtime_error(f"attempt to call `{name}' (a nil value)")
+            try:
+                result = function(*values)
+            except TypeError as error:
+                if error.__traceback__ and error.__traceback__.tb_next:
+                    raise
+                raise runtime_error(f"bad arguments to `{name}'") from None
+            return () if result is None else result if isinstance(result, tuple) else (result,)
+
+        return call
 
     def _is_table(self, name: str) -> bool:
         names = (*self.getters, *self.functions, *self.constants, *self.variables)
@@ -166,7 +169,7 @@ class TspInstrument(LineInstrument):
             elif value is None or type(value) is str:
                 shown.append("nil" if value is None else value)
             else:
-                shown.append(counts.get(value) or layout % value)
+                shown.append(counts[value] if value in counts else layout % value)
         self._printed.append("\t".join(shown))
 
     def _print_numbers(self, *values: Any) -> None:

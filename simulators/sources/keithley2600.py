@@ -273,7 +273,7 @@ class _Smu:
     def in_compliance(self) -> bool:
         self.stage.catch_up()
         held_back = self.stage.operating_point()[2]
-        self._condition = held_back * (2 if self.state["source.func"] else 1)
+        self._condition = (2 if self.state["source.func"] else 1) if held_back else 0
         return held_back
 
     def condition(self) -> int:
@@ -282,10 +282,12 @@ class _Smu:
     def measure(self, quantities: str) -> tuple[float, ...]:
         state = self.state
         volts, amps, held_back = self._take_reading()
-        volts -= state["measure.rel.enablev"] and state["measure.rel.levelv"]
-        amps -= state["measure.rel.enablei"] and state["measure.rel.leveli"]
+        if state["measure.rel.enablev"]:
+            volts -= state["measure.rel.levelv"]
+        if state["measure.rel.enablei"]:
+            amps -= state["measure.rel.leveli"]
         self._owner.take_time(0.002 + state["measure.nplc"] / LINE_FREQUENCY)
-        self._condition = held_back * (2 if state["source.func"] else 1)
+        self._condition = (2 if state["source.func"] else 1) if held_back else 0
         if state["source.func"]:
             if not state["measure.autorangei"] and abs(amps) > 1.02 * state["measure.rangei"]:
                 amps, self._condition = _OVERFLOW, self._condition | _READING_OVERFLOW

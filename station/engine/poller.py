@@ -119,6 +119,7 @@ class Poller:
         queue, devices = self._queue, [device for _, _, device in self._queue]
         until = min(until, self._watch_at, *(device.chamber.witness.fresh_until for device in devices))
         streaks = {d: Streak(routine, clock.time, until) for d in devices if (routine := self._reader_of[d].routine)}
+        failure: InstrumentError | None = None
         try:
             while queue:
                 due, index, device = queue[0]
@@ -129,14 +130,12 @@ class Poller:
                     self._put_off = heapq.heappop(queue)[2], now
                     break
                 heapq.heapreplace(queue, (following, index, device))
-                # Its link will not be there to be asked, if another device of its fixture reads open before then.
-                device.leads.checked_at = now
         except InstrumentError as error:
-            self._at_work, self._unread = self._reader_of[device].bias, device
-            self._handle(error)
-        finally:
-            for streak in streaks.values():
-                streak.end()
+            self._at_work, self._unread, failure = self._reader_of[device].bias, device, error
+        for streak in streaks.values():
+            streak.end()
+        if failure:
+            self._handle(failure)
 
     def take_over(self, by_person: bool, is_start: bool) -> None:
         """Look before touching. If a person has asked to go on, an output found off is no reason to hold."""

@@ -11,7 +11,7 @@ from ..bench.clock import to_tick
 from .bias import Bias
 from .circuits import Direct
 from .control import Control
-from .device import Device
+from .device import Device, Row
 from .memory import Phase
 from .readings import NEAR_LIMIT, level_tolerance
 from .schedule import EARLY, next_multiple
@@ -38,6 +38,8 @@ class Routine:
         stress, self.every = bias.stages.stress, device.cell.measure.every or math.inf
         self.lowest, self.highest = stress.level - level_tolerance(stress), stress.level + level_tolerance(stress)
         self.most = (1 - NEAR_LIMIT) * stress.compliance
+        self.blanks = (math.nan, math.nan, math.nan, *device.no_named)
+        """The columns of a row after its current."""
 
     def read(self, now: float) -> float | None:
         """Returns when the next reading is due. With None it is the reader's turn, which gets what has been read."""
@@ -74,8 +76,7 @@ class Routine:
                     and self.judge.objection(size) is None
                 ):
                     self.book(now, tick, age, size)
-                    row = (device.index, 0, tick, age, volts, amps, math.nan, math.nan, math.nan, *device.no_named)
-                    self.journal.add_reading(device, row)
+                    self.journal.add_reading(device, (device.index, 0, tick, age, volts, amps, *self.blanks))
                     following = timetable.slot or 0.0
                     return tick + (following - age) if following <= end else device.due(now, end)
         self.taken.append(reading)
@@ -102,10 +103,11 @@ class Streak:
         self._routine, device, judge = routine, routine.device, routine.judge
         self._read, self._every, usual = routine.read_source, routine.every, device.leads.usual or 0.0
         self._lowest, self._highest = routine.lowest, routine.highest
-        self._alike: list[tuple[float, float, float, float]] = []
+        self._rows: list[Row] = []
+        self._index, self._blanks, self._peak = device.index, routine.blanks, device.leads.peak_current
         self._least, self._most = usual / _ALIKE, min(usual * _ALIKE, routine.most)
         self._slot, self._aged_from = device.timetable.slot or 0.0, device.ledger.booked_to - device.ledger.stress
-        self._read_at = now
+        self._read_at, self._count = now, device.fate.readings
         # Then any sizes between the two are good, in whatever order they come.
         self._goes_on = (
             routine.is_steady(now)
@@ -124,27 +126,33 @@ class Streak:
             age = (tick := to_tick(now)) - self._aged_from
             if (
                 self._lowest < volts < self._highest
-                and self._least < abs(amps) < self._most
+                and self._least < (size := abs(amps)) < self._most
                 and age < self._slot + self._every - EARLY
                 and not (is_limited or has_overflowed)
             ):
-                self._alike.append((tick, age, volts, amps))
+                self._rows.append((self._index, 0, tick, age, volts, amps, *self._blanks))
+                self._peak = size if size > self._peak else self._peak
                 self._read_at, self._slot = now, next_multiple(self._every, age)
                 return tick + (self._slot - age)
-        self.end()
+        self._book()
         return self._routine.take(now, reading)
 
     def end(self) -> None:
-        routine, device, alike = self._routine, self._routine.device, self._alike
-        self._alike, self._goes_on = [], False
-        if not alike:
+        self._book()
+        if (device := self._routine.device).fate.readings > self._count:
+            # Its link cannot go back to check its lead, should another device of its fixture have opened before now.
+            device.leads.checked_at = device.ledger.booked_to
+
+    def _book(self) -> None:
+        routine, device, rows = self._routine, self._routine.device, self._rows
+        self._rows, self._goes_on = [], False
+        if not rows:
             return
-        tick, age, _, amps = alike[-1]
-        start, rest = (device.index, 0), (math.nan, math.nan, math.nan, *device.no_named)
+        tick, age, _, amps = rows[-1][2:6]
         with routine.journal.lock:
             # Without a slot, none is counted as missed.
             device.timetable.slot = None
             routine.book(self._read_at, tick, age, abs(amps))
-            device.fate.readings += len(alike) - 1
-            device.leads.peak_current = max(device.leads.peak_current, *[abs(each[3]) for each in alike])
-            routine.journal.add_readings(device, [start + each + rest for each in alike])
+            device.fate.readings += len(rows) - 1
+            device.leads.peak_current = self._peak
+            routine.journal.add_readings(device, rows)

@@ -15,8 +15,8 @@ from .poller import Poller
 
 SUPERVISE_EVERY = 0.05
 _LONGEST_WAIT = 0.5
-# Nothing from outside is attended to during a block, so it must be over in a fraction of a second.
-_MOST_ROUNDS_IN_BLOCK, _MOST_READINGS_IN_BLOCK = 64, 15_000
+# Nothing from outside is attended to during a block, so it must be over within a second.
+_MOST_ROUNDS_IN_BLOCK, _MOST_READINGS_IN_BLOCK = 200, 40_000
 
 
 class Killed(BaseException):

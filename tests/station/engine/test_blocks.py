@@ -18,6 +18,7 @@ CASES = {
     "breakdowns": (OXIDE, 'above = "25 uA"'),
     "breakdowns that are confirmed": (OXIDE, 'above = "25 uA"\nconfirm = 3'),
     "drift": (OXIDE, 'change = "30 %"'),
+    "jumps": (OXIDE, "jump = 1.5"),
     "lines that open one by one": (LINE.format(0.3), 'below = "25 uA"'),
     "lines that open a few at a time": (LINE.format(0.02), 'below = "25 uA"'),
     "a pulled board": (f"{OXIDE}\n{PULLED}", 'above = "25 uA"'),
@@ -36,6 +37,7 @@ def stored(folder):
     with open_run(folder) as run:
         readings = np.concatenate([run.readings(device.name) for device in run.devices()])
         devices = [(d.state, d.lower_s, d.upper_s, d.stress_s, d.uncertain_s, d.warning) for d in run.devices()]
+        devices += [(d.readings, d.memory["timetable"], d.memory["ledger"]) for d in run.devices()]
         events = sorted((event.kind, event.subject, event.severity) for event in run.events())
         return (devices, events, readings[["device", "flags", "time", "stress_time"]].tolist()), readings["current"]
 
