@@ -82,6 +82,12 @@ def _tune(connection: socket.socket) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
 
+def _receive(connection: socket.socket, most: int) -> bytes:
+    if data := connection.recv(most):
+        return data
+    raise ConnectionResetError("the other end closed the connection")
+
+
 def _drain(connection: socket.socket) -> None:
     for _ in range(_MOST_STALE_CHUNKS):
         if not (select.select([connection], [], [], 0)[0] and connection.recv(_CHUNK)):
@@ -113,10 +119,7 @@ class SocketTransport(Transport):
         self._socket.sendall(data)
 
     def read(self, most: int = _CHUNK) -> bytes:
-        data: bytes = self._socket.recv(most)
-        if not data:
-            raise ConnectionResetError("the other end closed the connection")
-        return data
+        return _receive(self._socket, most)
 
     def close(self) -> None:
         connection, self._socket = self._socket, None
@@ -203,6 +206,8 @@ class VisaTransport(Transport):
         self._resource: Any = None
         self._library: Any = None
         self._session: Any = None
+        self._raw: socket.socket | None = None
+        """PyVISA-py's raw socket is used directly. Its own reads are slow, and spin once the other end has closed."""
 
     def open(self, terminator: bytes | None) -> None:
         import pyvisa
@@ -235,6 +240,9 @@ class VisaTransport(Transport):
         # PyVISA-py refuses the NODELAY attribute, so its socket is set directly.
         if connection := self._socket():
             _tune(connection)
+            if self._address.medium == "socket":
+                self._raw = connection
+                connection.settimeout(self._timeout)
         if self._address.medium == "message":
             # On a socket, clear() would never return once the peer has gone. USB does not support it.
             with contextlib.suppress(pyvisa.VisaIOError):
@@ -247,9 +255,14 @@ class VisaTransport(Transport):
         return connection if isinstance(connection, socket.socket) else None
 
     def write(self, data: bytes) -> None:
-        self._library.write(self._session, data)
+        if self._raw:
+            self._raw.sendall(data)
+        else:
+            self._library.write(self._session, data)
 
     def read(self, most: int = _CHUNK) -> bytes:
+        if self._raw:
+            return _receive(self._raw, most)
         try:
             if not self._counted:
                 return bytes(self._library.read(self._session, most)[0])
@@ -263,13 +276,15 @@ class VisaTransport(Transport):
             raise
 
     def close(self) -> None:
-        resource, self._resource, self._session = self._resource, None, None
+        resource, self._resource, self._session, self._raw = self._resource, None, None, None
         if resource is not None:
             resource.close()
 
     def set_timeout(self, seconds: float) -> None:
         self._timeout = seconds
-        if self._resource is not None:
+        if self._raw:
+            self._raw.settimeout(seconds)
+        elif self._resource is not None:
             self._resource.timeout = max(1, round(seconds * 1000))
 
     def discard(self) -> None:
@@ -277,10 +292,10 @@ class VisaTransport(Transport):
 
         if self._address.medium == "serial":
             self._resource.flush(BufferOperation.discard_read_buffer)
+        elif self._raw:
+            _drain(self._raw)
         elif self._address.medium == "socket":
             self._resource.flush(BufferOperation.discard_read_buffer_no_io)
-            if connection := self._socket():
-                _drain(connection)
 
     def evict(self) -> bool:
         return _knock_on_dead_socket_port(self._address, self._timeout)
