@@ -95,7 +95,9 @@ def _check_life(lab, device, cell, rows, stress, failure, slack):
             used = stress.device.used
             yield "healthy", f"{name} has failed ({device.reason}) with no warning, at {used:.0%} of its life"
         earliest = 0.0
-    until = min(latest, lab.ended_at)
+    # What fails before its baseline is taken shows no change. Only a warning can tell of that.
+    is_broken_early = len(judged) and latest < judged[0] and "hotter than planned" in (device.warning or "")
+    until = lab.ended_at if is_broken_early else min(latest, lab.ended_at)
     # With a warning, a device may be failed while it is healthy, and go on to fail in truth while it stays on.
     was_healthy = len(rows) and lab.bench_time(rows["time"][-1]) < earliest
     if was_healthy and device.warning:

@@ -307,7 +307,9 @@ class Person:
             how = "a person cannot bring it on" if self._is_interested else "no alert says what it waits for"
             raise GivenUp(f"the run is {progress.state}, and {how}: {progress.holds} {self._refusal}")
         self.look_in_later()
-        if is_running and not (any(progress.holds.values()) or progress.silent):
+        if is_running and not (
+            any(progress.holds.values()) or lab.session.tasks.needed_instruments() & set(progress.silent)
+        ):
             self._is_interested, self._tries = False, 0
         elif self._is_interested and not lab.is_down:
             self._resume()

@@ -78,7 +78,7 @@ class TrueStress:
         self.device = lab.simulated.devices[fixture, socket]
         truth, oven = self.device.truth, lab.simulated.ovens[fixture]
         self.looks = looks = lab.looks_at(fixture)
-        self.band, self.hottest = settings.band, max(cell.temperatures, default=math.inf)
+        self.band, self.planned = settings.band, cell.temperatures
         weak = lab.weak_spells(fixture, socket)
         timelines = (truth.bias, truth.contact, truth.in_oven, oven.temperatures, oven.humidities)
         edges = [*(timeline.times for timeline in timelines), reading_times, looks[:, 0], *weak, [0, lab.ended_at]]
@@ -92,6 +92,8 @@ class TrueStress:
         # Only a reading shows a lost contact or a weak output. One that has never read well cannot be seen to fall.
         reads_well = (sample(truth.contact, reading_times) > 0) & ~is_weak(reading_times)
         self.is_unseen = between_good_looks(times, reading_times, reads_well)
+        if len(reads_well) and reads_well[-1]:
+            self.is_unseen |= times > reading_times[-1]
         # In the first minute, a current that falls may be a charging current.
         is_settled = (rows["stress_time"] >= 60) & (rows["flags"] & SETTLING == 0)
         known = reading_times[(sample(truth.contact, reading_times) > 0) & is_settled]
@@ -150,8 +152,9 @@ class TrueStress:
         if not math.isnan(temperature):
             # While the air moves above its band, a span has the hotter of the two readings at its ends.
             looked_so = np.abs(self.looks[:, 1] - temperature) < self.band + 0.3
+            is_harsh = temperature not in self.planned
             is_off = np.abs(self.apparent_temperature - temperature) > self.band + LAG
-            differs |= is_off & ~between_good_looks(self.times, self.looks[:, 0], looked_so, temperature > self.hottest)
+            differs |= is_off & ~between_good_looks(self.times, self.looks[:, 0], looked_so, is_harsh)
         return float(np.diff(np.clip(self.edges, start, end))[differs].sum())
 
     def cycles(self, time, cycling):

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -101,7 +101,8 @@ def make_safe(
         problems = {}
         for group in _ORDER:
             own = [name for name in left if kinds[name] in group]
-            problems |= act(partial(_secure, remarks=details, sightings=seen), own)
+            off = set(names) - set(problems)
+            problems |= act(partial(_secure, remarks=details, sightings=seen, off=off), own)
         left = list(problems)
     details |= {name: str(error) for name, error in problems.items()}
     return [Finding(name, name not in problems, details.get(name, _DONE[kinds[name]])) for name in names]
@@ -157,10 +158,23 @@ def _on_real_instruments(
     return real_rack(bench, names, RealClock()).for_each(secure)
 
 
-def _secure(rack: Rack, name: str, remarks: dict[str, str], sightings: Sightings | None) -> None:
+def _bypasses_in_need(bench: Bench, switch: str, off: set[str]) -> set[str]:
+    """Those of chains whose current may still flow. Opening them would send it through every device, failed or not."""
+    return {
+        relay
+        for fixture in bench.fixtures.values()
+        if fixture.switch == switch and (fixture.is_external or bench.split_channel(fixture.source or "")[0] not in off)
+        for relay in fixture.bypass_relays
+    }
+
+
+def _secure(rack: Rack, name: str, remarks: dict[str, str], sightings: Sightings | None, off: set[str]) -> None:
     rack.take_over()
-    secure_instrument(rack, name, sightings)
-    if is_left_hot(rack, name):
+    bypasses = _bypasses_in_need(rack.bench, name, off)
+    secure_instrument(rack, name, sightings, bypasses)
+    if bypasses:
+        remarks[name] = "its bypass relays are closed, since their chain's source may be on; the others are open"
+    elif is_left_hot(rack, name):
         remarks[name] = STILL_HOT
     elif charge := charge_left(rack.drivers[name]):
         remarks[name] = f"off, but {charge}"
@@ -191,13 +205,21 @@ def _wait_for_turn(claim: Claim, latch: Latch | None) -> None:
             holder.end(with_guard=not latch.is_set())
 
 
-def secure_instrument(rack: Rack, name: str, sightings: Sightings | None = None) -> None:
+def secure_instrument(
+    rack: Rack, name: str, sightings: Sightings | None = None, bypasses: Collection[str] = ()
+) -> None:
     driver, limits = rack.drivers[name], model_of(rack.bench.instruments[name]).source
     try:
         identity = driver.identify()
         if sightings is not None:
             sightings.take(rack, name, identity.serial_number)
-        driver.make_safe()
+        if bypasses:
+            switch = rack.switch(name)
+            switch.close(sorted(bypasses))
+            if others := switch.closed() - set(bypasses):
+                switch.open(sorted(others))
+        else:
+            driver.make_safe()
     except InstrumentError as error:
         if isinstance(driver, SourceUnit) and limits:
             if isinstance(error, WrongInstrumentError):

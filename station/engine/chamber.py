@@ -372,6 +372,8 @@ class ChamberTask:
             elif not self._is_in_doubt:
                 self._note_sound()
                 self._state.measured = climates[-1].temperature
+                if program is None and self._held_by(*_STOPPING):
+                    self._warn_if_too_hot(climates[-1].temperature)
                 dew = dew_point(air.temperature, air.humidity) if air.humidity else -math.inf
                 self._witness(program.follow(climates[-1], dew, now) if program else UNKNOWN_AIR, now)
             self._sensors.log(climates, now, is_steady=not faults and (program is None or program.is_steady))
@@ -379,6 +381,16 @@ class ChamberTask:
                 self._next_reading(now), self._state.wanted_at if self._state.wanted_at > now else math.inf
             )
             self._mind_devices(now)
+
+    def _warn_if_too_hot(self, temperature: float) -> None:
+        """Heat harms a device also while it is held."""
+        for device in self.devices:
+            is_hot = temperature > max(device.cell.temperatures, default=math.inf) + self._place.settings.band
+            if is_hot and device.active and "heat" not in device.fate.warnings:
+                device.fate.warnings["heat"] = (
+                    "its chamber was hotter than planned while it was held, which may have aged it"
+                )
+                self._control.journal.note_change(device)
 
     def _meet(self, fault: SensorFault) -> None:
         is_live = any(d.on and (d.is_biased or Cause.PAUSED not in d.holds) for d in self.devices)

@@ -234,14 +234,14 @@ class Device:
             self.end_stress(now)
             self.begin_stress(now, is_after_readout=True)
         self.is_at_new_level = not self.cell.given.ramp
-        if self.is_at_new_level and self.ledger.is_running and self.cell.failure.jump:
+        if self.is_at_new_level and self.cell.failure.jump:
             # Until it has been read at this level, a breakdown has nothing to jump from.
             self.timetable.again_at = self.timetable.settled_at
-        self.leads.change_stress(old, self.stages.stage, self.noise_floor is not None)
+        self.leads.change_stress(old, self.stages.stage, self.noise_floor)
 
     def seen(self, now: float) -> None:
         """Its source is found as it should be."""
-        if self.ledger.is_running and now > self.ledger.seen_at and not self.has_lost_its_lead:
+        if self.ledger.is_running and now > self.ledger.seen_at and not self._is_unreached:
             self.ledger.seen_at = to_tick(now)
 
     def end_stress(self, now: float, is_seen: bool = True) -> None:
@@ -252,7 +252,7 @@ class Device:
                 self.seen(now)
             self.ledger.stop(now)
         else:
-            self.ledger.end(now, now if is_seen and not self.has_lost_its_lead else self.ledger.seen_at)
+            self.ledger.end(now, now if is_seen and not self._is_unreached else self.ledger.seen_at)
 
     def note_off(self) -> None:
         self.on = False
@@ -313,6 +313,11 @@ class Device:
     def has_lost_its_lead(self) -> bool:
         """Without bias, that matters only if most of its fixture has, since the board may then be out of the oven."""
         return self.leads.lost_at is not None if self.is_biased else bool(self.leads.rounds)
+
+    @property
+    def _is_unreached(self) -> bool:
+        """A look at its source then says nothing for it."""
+        return self.leads.is_unreached or self.has_lost_its_lead
 
     def _unsettle(self, now: float) -> None:
         self.timetable.settled_at = to_tick(now + max(self.cell.measure.settle, _LEAST_SETTLING))

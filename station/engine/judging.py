@@ -69,9 +69,11 @@ def take(device: Device, reading: Observation, end_age: float, is_open: bool = F
     now, flags, ledger, timetable = reading.time, reading.flags, device.ledger, device.timetable
     if device.is_exposed:
         device.expose(now, True)
+    was_unreached = device.leads.is_unreached
+    device.leads.is_unreached = bool(flags & SETTLING and device.is_biased and reads_open(device, reading))
     if is_open or device.has_lost_its_lead:
         _book_open(device, reading, is_open)
-    elif flags & SETTLING and device.is_biased and reads_open(device, reading):
+    elif was_unreached or device.leads.is_unreached:
         ledger.take_back(now)
     else:
         ledger.confirm(now)
@@ -91,6 +93,10 @@ def take(device: Device, reading: Observation, end_age: float, is_open: bool = F
         size, floor, fate = size_of(device, reading), device.noise_floor, device.fate
         if floor is not None and fate.state != "failed" and device.leads.is_back_from_noise(size, flags, floor):
             fate.warnings["contact"] = "it read only noise for a while, and that time counts: a lead may have been off"
+        if fate.state != "failed" and device.leads.has_leapt(size, flags, device.cell.failure.jump):
+            fate.warnings["step"] = (
+                "its current rose far more at a step than the step explains: it may have broken down"
+            )
         device.leads.learn(size, flags, age)
         if reading.named and can_fade(device, flags):
             device.leads.learn_named(reading.value, flags)
@@ -106,6 +112,7 @@ def dismiss(device: Device, reading: Observation, is_bias_in_doubt: bool = True)
     """For a reading that says something of its instrument or its cable, and nothing of the device."""
     if is_bias_in_doubt and device.is_biased:
         device.ledger.take_back(reading.time)
+        device.leads.is_unreached |= not reading.flags & READOUT
     if device.ledger.is_running and not reading.flags & READOUT:
         device.timetable.note_unjudged(device.cell.measure, reading.time, device.ledger.stress)
         device.timetable.unjudged_at = max(device.timetable.settled_at, reading.time)
@@ -171,7 +178,7 @@ def _judge(device: Device, reading: Observation, age: float, is_open: bool) -> N
     if verdict := fate.judge(reading, age, device.ledger.doubt, position):
         if not device.chamber.witness.was_right(reading.time):
             fate.warnings["context"] = "it failed while its chamber was not as planned"
-        elif is_open and device.leads.rounds:
+        if is_open and device.leads.rounds:
             fate.warnings["open"] = "it opened together with most of its fixture, as if their cable had come off"
         elif device.leads.lost_at is not None and verdict.reason != LOST_CONTACT:
             fate.warnings["open"] = "it reads open, as it would with a lost lead"
@@ -231,7 +238,9 @@ def _plan_next_reading(device: Device, reading: Observation, age: float) -> None
         timetable.note_reading(measure, now, age)
     if flags & NO_CONTACT and device.cell.readout and timetable.slot is not None:
         timetable.slot = min(timetable.slot, slot_after(device.cell.readout, age))
-    if flags & SETTLING and (judge := device.fate.assessment.judge_of(flags)):
+    if device.leads.is_unreached:
+        timetable.again_at = timetable.unjudged_at = timetable.settled_at
+    elif flags & SETTLING and (judge := device.fate.assessment.judge_of(flags)):
         # A suspect is looked at again as soon as it may be judged, and a baseline is taken as early as it can be.
         compares = judge.criteria.has_baseline or judge.criteria.jump or measure.faster or device.tcr_points
         is_bad = (

@@ -12,7 +12,16 @@ OPEN_RATIO, _NOISE_RATIO, _STEADY_RATIO = 1000.0, 4.0, 3.0
 _CHARGED_AFTER, _HARDLY_FALLEN = 60.0, 1.5
 # A tunnelling current goes with about this power of the voltage, and none is steeper.
 _STEEPEST_LAW = 30
+# An activation energy of 1.5 eV, over Boltzmann's constant. No leakage goes more steeply with the temperature.
+_STEEPEST_KELVINS = 17400
 _MOST_STAGES = 8
+
+
+def _most_by_heat(old: Stage, new: Stage) -> float:
+    """The factor furthest from 1 by which a leakage can change with the step of temperature."""
+    if old.temperature is None or new.temperature is None:
+        return 1.0
+    return math.exp(_STEEPEST_KELVINS * (1 / (old.temperature + 273.15) - 1 / (new.temperature + 273.15)))
 
 
 @dataclass
@@ -30,6 +39,10 @@ class Leads:
     checked_at: float = -1.0
     is_open: bool = False
     """By its latest reading, stored or not."""
+    is_unreached: bool = False
+    """Its latest reading showed that it did not have its stress, so the time until its next is doubtful too."""
+    most_after_step: float | None = None
+    """The largest current that its new stress can explain, until it has been read at that."""
     is_believed: bool = False
     """A common cause has been looked for, so it is taken to be open by itself."""
     rounds: int = 0
@@ -73,6 +86,10 @@ class Leads:
         was_noise = self.latest is not None and self.latest < 3 * noise_floor and not flags
         return was_noise and 30 * noise_floor < size < _STEADY_RATIO * self.peak_current
 
+    def has_leapt(self, size: float, flags: int, jump: float | None) -> bool:
+        """A breakdown just as the stress steps up leaves the criterion of a jump nothing to compare."""
+        return bool(jump and self.most_after_step and not flags & READOUT and size > jump * self.most_after_step)
+
     def learn(self, size: float, flags: int, age: float) -> None:
         """From a reading in context that shows it connected."""
         if size != size:
@@ -80,7 +97,7 @@ class Leads:
         elif flags & READOUT:
             self.at_readout = size
         elif not flags & (COLD_SOAK | BETWEEN_SOAKS | SATURATED):
-            latest, self.latest = self.latest, size
+            latest, self.latest, self.most_after_step = self.latest, size, None
             if age >= _CHARGED_AFTER or (latest and latest < _STEADY_RATIO * size):
                 self.usual, self.usual_age = size, age
         self.is_open = self.is_believed = False
@@ -101,16 +118,20 @@ class Leads:
         if value == value:
             setattr(self, "named_at_readout" if flags & READOUT else "named", abs(value))
 
-    def change_stress(self, old: Stage, new: Stage, forces_voltage: bool) -> None:
+    def change_stress(self, old: Stage, new: Stage, noise_floor: float | None) -> None:
         """What was usual at a stress holds when that returns. At a gentler one, far less current may flow."""
         if self.usual and len(self.at_stages) < _MOST_STAGES:
             self.at_stages = self.at_stages | {repr(old[:2]): (self.usual, self.usual_age, self.at_readout)}
         if new.temperature != old.temperature or abs(new.level) < abs(old.level):
             self.named = self.named_at_readout = None
-        if new.temperature != old.temperature:
+        if noise_floor is not None and old.level:
+            by_level, by_heat = min(abs(new.level / old.level), 10) ** _STEEPEST_LAW, _most_by_heat(old, new)
+            self.most_after_step = self.latest and max(self.latest, noise_floor) * max(by_level, 1) * max(by_heat, 1)
+            self.usual = self.usual and self.usual * min(by_level, 1) * min(by_heat, 1)
+            self.at_readout = self.at_readout and self.at_readout * min(by_heat, 1)
+            self.latest = self.latest if by_level >= 1 == by_heat else None
+        elif new.temperature != old.temperature:
             self.usual = self.latest = self.at_readout = None
-        elif forces_voltage and abs(new.level) < abs(old.level):
-            self.usual, self.latest = self.usual and self.usual * abs(new.level / old.level) ** _STEEPEST_LAW, None
         if known := self.at_stages.get(repr(new[:2])):
             self.usual, self.usual_age, self.at_readout = *known[:2], self.at_readout or known[2]
 

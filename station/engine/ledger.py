@@ -71,9 +71,11 @@ class ClimateWitness:
         self.trusted_until = self.seen_at
 
     def see(self, now: float, air: Air, trusted_until: float, longest_gap: float) -> None:
-        """The time since the last reading is given to the worse of the two. After `longest_gap` it is doubtful."""
+        """The time since the last reading is given to the worse of the two. If readings were missed meanwhile, it is
+        doubtful, unless the gap is short and the air the same.
+        """
         before = min(self.seen_at, now)
-        if now - before > longest_gap and now > self.trusted_until:
+        if now > self.trusted_until and (now - before > longest_gap or air != self.air):
             self._change(before, UNKNOWN_AIR)
         is_cooler = air.evidence != "doubtful" and (air.temperature or 0) < (self.air.temperature or 0)
         is_better = self.air.evidence == "doubtful" or air.is_right or (self.air.is_harsh and is_cooler)

@@ -24,6 +24,7 @@ from ..record.run import JournalRun
 from ..record.schema import HDF5, Event, RunState, out_of_reach
 from .control import Control
 from .device import Device
+from .poller import CHECK_SET_UP_EVERY
 from .tasks import Tasks
 from .workers import Killed, VirtualTime, Worker, run_in_real_time
 
@@ -140,7 +141,8 @@ class Session:
         now = self.control.clock.now()
         for device in self.devices if not self._is_gap_known else ():
             if device.ledger.is_running:
-                device.ledger.confirm(device.ledger.seen_at)
+                # Its source's set-up is lost with the restart, and was last checked up to so long before.
+                device.ledger.confirm(device.ledger.seen_at - CHECK_SET_UP_EVERY)
                 device.ledger.distrust(now)
                 device.fate.warnings["clock"] = "only the wall clock says how long a restart took, so that is doubtful"
                 self.journal.note_change(device)

@@ -95,7 +95,8 @@ class Tasks:
             if not first.is_biased:
                 is_off, is_seen = ends_bakes or (first.chamber.is_controlled and first.cell.place in safe), True
             elif first.cell.is_external:
-                is_off, is_seen = True, False
+                switch = first.cell.fixture and first.cell.fixture.switch
+                is_off, is_seen = not switch or switch in safe, False
             elif is_off := all(name in safe for name, _ in channels):
                 output = sightings.outputs.get((endpoint(channels[0][0]), channels[0][1]))
                 # Nothing shows which devices a shared source reached.
