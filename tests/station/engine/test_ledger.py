@@ -2,6 +2,7 @@
 
 import math
 
+from wearout.config.profile import Stage
 from wearout.station.engine.leads import Leads
 from wearout.station.engine.ledger import Air, ClimateWitness, Ledger, Levels
 
@@ -88,3 +89,12 @@ def test_the_time_between_two_readings_above_the_band_has_the_hotter_of_them():
 def test_a_return_from_noise_to_the_first_current_is_a_lead_and_a_new_rise_is_not():
     leads = Leads(latest=1e-12, peak_current=1e-6)
     assert [leads.is_back_from_noise(size, 0, 1e-10) for size in (1e-10, 1.2e-6, 1e-4)] == [False, True, False]
+
+
+def test_a_breakdown_at_a_step_leaps_further_than_the_steepest_law():
+    leads = Leads(latest=1e-9)
+    leads.change_stress(Stage(5.0, 25.0, 60.0), Stage(5.5, 25.0, 60.0), noise_floor=1e-12)
+    # A tenth more voltage gives at most 1.1 ** 30, or 17 times the current.
+    assert [leads.has_leapt(size, 0, jump=3) for size in (40e-9, 60e-9)] == [False, True]
+    leads.learn(10e-9, 0, 100.0)
+    assert not leads.has_leapt(1e-3, 0, jump=3), "from here on the criterion sees it"

@@ -287,6 +287,19 @@ def test_safe_switches_a_drain_off_before_its_gate(tmp_path):
     assert "".join(order) == "bbaa"
 
 
+@pytest.mark.parametrize(("source", "closed"), [("smu.a", set()), ("external", {f"20{n}" for n in range(1, 7)})])
+def test_safe_takes_a_chain_out_of_a_current_that_it_cannot_switch_off(tmp_path, source, closed):
+    plan = cell('current = "20 mA"\ncompliance = "10 V"') + LEAKAGE.replace('"25 uA"', '"200 ohm"')
+    plan = plan.replace("[failure]", 'quantity = "resistance"\n[failure]')
+    bench = f'{INSTRUMENTS}{CHAIN}source = "{source}"\nswitch = "daq"\nbypass_relays = "201..206"'
+    setup = load_setup(*write_files(tmp_path, plan, bench), opens_addresses=False)
+    rack = RehearsalRack(setup)
+    rack.identify_all()
+    rack.switch("daq").close(["201", "210"])
+    assert all(finding.safe for finding in make_safe(setup.bench, setup.instruments, True, rehearsed=rack))
+    assert rack.switch("daq").closed() == closed
+
+
 def test_a_gate_that_breaks_down_fails_its_device(rehearsed):
     bench = FETS.format(gates='["smu.b", "smu2.b"]', more=', gate_t63 = "2 h"').replace('"3 h"', '"900 h"')
     _, pairs, _ = rehearsed(BTI.replace("[readout]", '[measure]\nevery = "10 min"\n[readout]'), bench)
