@@ -333,10 +333,11 @@ class Person:
     def _pull_shorts(self):
         """From a board that has no relays, if the run asks for that."""
         lab = self._lab
-        if any("taken out by hand" in event.message for event in lab.record.events()):
+        if asked := " ".join(event.message for event in lab.record.events() if "taken out by hand" in event.message):
             for device in lab.record.devices():
                 fixture, socket = lab.places[device.name]
-                if device.state == "failed" and not lab.setup.bench.fixtures[fixture].can_isolate:
+                is_meant = device.state == "failed" or (device.state == "survived" and device.name in asked)
+                if is_meant and not lab.setup.bench.fixtures[fixture].can_isolate:
                     lab.simulated.set_contact(fixture, socket, False)
 
     def _as_told(self):

@@ -69,6 +69,7 @@ class Bias:
                     device.expose(self.known_at, False)
                 device.on = True
             self._control.note_changes(devices)
+            self.note_exposure(self.known_at)
 
     def note_unconfirmed(self) -> None:
         """Nobody has reached its source since a runner was lost, so the record must not say that it is off."""
@@ -130,7 +131,7 @@ class Bias:
         """Of the devices that nothing can take off their stress: alone, or at all."""
         cell = self.devices[0].cell
         if cell.is_biased:
-            is_exposed = not (cell.fixture and cell.fixture.switch) if cell.is_external else bool(self.running)
+            is_exposed = not (cell.fixture and cell.fixture.switch) if cell.is_external else bool(self.live)
             concerned = self.devices if cell.is_external or not self.circuit.can_isolate else []
         else:
             # Until a person takes them out, they stay in their oven.

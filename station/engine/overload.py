@@ -34,11 +34,11 @@ def search(control: Control, bias: Bias, second_look: SecondLook) -> Steps:
     suspects, culprits, fixture = list(devices), dict[Device, Reading](), devices[0].cell.given.fixture
     if is_read_off := isinstance(circuit, Shunt) or not circuit.can_isolate:
         # Each device's share of what the source gives can be read.
-        readings = {device: circuit.read(device.socket) for device in devices}
-        culprits = {
-            d: circuit.correct(d.socket, r) for d, r in readings.items() if isinstance(r, Reading) and r.in_compliance
-        }
-        problem = _problem_left(circuit, fixture, culprits)
+        # Without relays, those that are off test are connected too.
+        readings = {d: circuit.read(d.socket) for d in (devices if circuit.can_isolate else bias.devices)}
+        to_blame = {d: r for d, r in readings.items() if isinstance(r, Reading) and r.in_compliance}
+        culprits = {d: circuit.correct(d.socket, r) for d, r in to_blame.items() if d in devices}
+        problem = _problem_left(circuit, fixture, to_blame)
     else:
         problem = f'the source of fixture "{fixture}" is in compliance without any device' * (yield from overloads([]))
     while not (problem or is_read_off) and (yield from overloads(suspects)):
@@ -79,7 +79,10 @@ def _problem_left(circuit: Shared, fixture: str, culprits: Collection[Device]) -
         is_over = circuit.total is None or not circuit.total.in_compliance
         return "" if is_over else f'the devices of fixture "{fixture}" together need more than their compliance'
     names, way = ", ".join(device.name for device in culprits), "bridged" if circuit.is_chain else "taken out"
-    return "" if circuit.can_isolate else f'no stress reaches fixture "{fixture}" until {names} is {way} by hand'
+    is_or_are = "is" if len(culprits) == 1 else "are"
+    return (
+        "" if circuit.can_isolate else f'no stress reaches fixture "{fixture}" until {names} {is_or_are} {way} by hand'
+    )
 
 
 def _bad_when_alone(

@@ -106,8 +106,9 @@ class SecondLook:
         control, fixture = self._control, opened[0].cell.given.fixture
         tested = sum(device.fate.state != "excluded" for device in self._fixtures[fixture])
         is_repeated = any(device.leads.rounds for device in opened)
-        # The last few of a steep wear-out do open together, and must not hold the test up.
-        stands = len(opened) < _LEAST_TOGETHER or (is_repeated and 2 * len(opened) <= tested)
+        # The last few of a steep wear-out, and those that had begun to fail, do open together and must not be held.
+        sound = [device for device in opened if not device.fate.assessment.unconfirmed]
+        stands = len(sound) < _LEAST_TOGETHER or (is_repeated and 2 * len(opened) <= tested)
         what = f'{len(opened)} of the {on_test} devices on test in fixture "{fixture}" read open or only noise'
         for device in opened:
             device.leads.is_believed = stands or is_repeated

@@ -81,7 +81,7 @@ def test_its_memory_carries_it_into_another_process():
 
 def test_the_time_between_two_readings_above_the_band_has_the_hotter_of_them():
     witness = ClimateWitness(Air("confirmed", 60.0, is_right=True), since=0.0, seen_at=0.0)
-    for time, temperature in ((10, 75.0), (20, 65.0), (30, 60.0)):
+    for time, temperature in ((0, 60.0), (10, 75.0), (20, 65.0), (30, 60.0)):
         witness.see(time, Air("confirmed", temperature, is_harsh=temperature > 62), time + 20, 100)
     assert [(end, air.temperature) for end, air in witness.between(0, 35)] == [(20, 75), (30, 65), (35, 60)]
 
