@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ...config.errors import InputError, suggest
+from ...config.errors import InputError, listed, suggest
 from ...config.units import format_duration, format_quantity
 from ..record.holds import Cause
 from ..record.schema import READOUT
@@ -73,14 +73,17 @@ class ByHand:
                 ledger.skip(now)
             device.awaiting = None
             self._second_look.accept(device, context.in_context(device, readout))
+        for name, devices in self._cells.items():
+            if (hold := control.holds.get((Cause.BY_HAND, name))) and (left := [d for d in devices if d.awaiting]):
+                hold.message = _awaited(left)
         self.review()
         control.announce_change()
         missing = [device.name for devices in self._cells.values() for device in devices if device.awaiting]
         passed_over = [name for name in values if known[name] not in readouts]
         return (
-            f"The operator enters the readout of {_listed([device.name for device in readouts])}."
-            + f" None is due for {_listed(passed_over)}, so that is not recorded." * bool(passed_over)
-            + f" The run still waits for {_listed(missing)}." * bool(missing)
+            f"The operator enters the readout of {listed([device.name for device in readouts])}."
+            + f" None is due for {listed(passed_over)}, so that is not recorded." * bool(passed_over)
+            + f" The run still waits for {listed(missing)}." * bool(missing)
         )
 
     def _is_ready(self, device: Device) -> bool:
@@ -90,12 +93,7 @@ class ByHand:
         return readout is None or readout.temperature is None or is_at_readout_temperature(device)
 
     def _ask(self, devices: list[Device]) -> None:
-        control, cell = self._control, devices[0].cell
-        age = format_duration(max(device.ledger.stress for device in devices))
-        when = f"{devices[0].chamber.cycles // 1:.0f} cycles" if cell.given.cycling else age
-        when = "before the stress" if devices[0].timetable.read_out_at is None else f"after {when}"
-        quantities = " and ".join(f"{name} in {cell.units[name]}" for name in cell.by_hand)
-        what = f'Cell "{cell.name}" waits for its readout {when}: {quantities} of {_listed([d.name for d in devices])}'
+        control, cell, what = self._control, devices[0].cell, _awaited(devices)
         control.note_changes(devices)
         if read := self._stand_in:
             control.event("readout", cell.name, f"{what}. A rehearsal takes it by itself.")
@@ -115,6 +113,14 @@ class ByHand:
         return readout._replace(time=max(now, device.ledger.booked_to))
 
 
+def _awaited(devices: list[Device]) -> str:
+    cell, age = devices[0].cell, format_duration(max(device.ledger.stress for device in devices))
+    when = f"{devices[0].chamber.cycles // 1:.0f} cycles" if cell.given.cycling else age
+    when = "before the stress" if devices[0].timetable.read_out_at is None else f"after {when}"
+    quantities = " and ".join(f"{name} in {cell.units[name]}" for name in cell.by_hand)
+    return f'Cell "{cell.name}" waits for its readout {when}: {quantities} of {listed([d.name for d in devices], 12)}'
+
+
 def _refuse_slip(readouts: Mapping[Device, Observation]) -> None:
     """A wrong prefix would fail them all, for good."""
     far = []
@@ -130,7 +136,3 @@ def _refuse_slip(readouts: Mapping[Device, Observation]) -> None:
             f"Every value is far from its first: {device.name} had {format_quantity(first, unit)}, and now has "
             f"{device.fate.show(readout)}. Check the unit. Nothing was recorded; if they are right, add --anyway."
         )
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)

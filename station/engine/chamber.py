@@ -415,12 +415,12 @@ class ChamberTask:
             return
         state, witness, program = self._state, self._state.witness, self._program
         was_right, is_awaited = witness.is_right(now), now >= state.wanted_at > witness.seen_at
-        former, seen_at = witness.air, witness.seen_at
+        former, seen_at, fresh_for = witness.air, witness.seen_at, witness.fresh_until - witness.seen_at
         witness.see(now, air, self._next_reading(now) + _OVERDUE, self._setup.plan.safety.outage + self._every)
         witness.fresh_until = max(self._control.clock.now() + _FRESH_FOR, self._control.quiet_until())
         for device in self.devices if former.is_right and witness.air is not former else ():
             # Its stress may have ended meanwhile, and been booked on trust.
-            device.ledger.doubt_since(seen_at, least=_FRESH_FOR)
+            device.ledger.doubt_since(seen_at, least=max(fresh_for, _FRESH_FOR))
             self._control.journal.note_change(device)
         ready_at = None if state.ready_at is NOT_READY else state.ready_at
         if program is not None or not air.is_right:

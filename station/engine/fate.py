@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ...analysis.criteria.judge import LOST_CONTACT
+from ...analysis.criteria.judge import DRIFTS, LOST_CONTACT
 from ...config.layout import CellLayout
 from ...config.units import format_duration, format_quantity
 from ..record.schema import ASIDE, NOT_JUDGED, OFF_CURVE, OUT_OF_CONTEXT, OVERLOAD, READOUT, CellRecord, DeviceRecord
@@ -14,6 +14,7 @@ from .memory import DeviceMemory, Mark
 from .readings import Observation
 
 _HOW = {"jump": " by a jump", "noise": " by noise", "compliance": " and took its source into compliance"}
+_HOW |= {drift: f" by a {drift} from its baseline" for drift in DRIFTS}
 _OF_THE_END = ("unconfirmed", "noise", "post-test")
 _MOST_MARKS = 4
 

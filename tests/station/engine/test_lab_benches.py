@@ -40,6 +40,8 @@ def count_failures(pairs, slack):
 
 def test_burn_in_finds_the_few_that_fail_and_allows_for_the_drops(rehearsed):
     run, pairs, simulated = rehearsed("burn-in", '"4 h"', '"24 h"')
+    # Only the last few are still on as the oven is told to cool.
+    assert not any(record.uncertain_s for record, _ in pairs[:70])
     assert (len(pairs), 2 <= count_failures(pairs, 1e-3) <= 10) == (77, True)
     for record, truth in pairs:
         last, ohms = run.readings(record.name)[-1], truth.ohms(100, 125, HOUR)

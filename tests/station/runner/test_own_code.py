@@ -98,6 +98,7 @@ def test_a_readout_by_hand_holds_its_cell_through_a_crash_and_is_judged_when_ent
     start(lab.serve(), BY_HAND)
     wait_for_readout()
     assert "still waits for C2" in enter("C1,50")
+    assert lab.progress().held[0].message.endswith(" of C2")
     enter("C2,60")
     wait_for(lambda: all(device.on for device in lab.devices().values()))
     assert "No readout by hand is due" in enter("C1,50", status=2)
