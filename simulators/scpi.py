@@ -43,6 +43,7 @@ def _parse(line: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
     return tuple(commands)
 
 
+@lru_cache(maxsize=1024)
 def number(text: str) -> float:
     if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([Ee][+-]?\d+)?", text):
         raise CommandError(-104, "Data type error")
@@ -61,6 +62,7 @@ def within(low: float, high: float) -> Callable[[str], float]:
     return parse
 
 
+@lru_cache(maxsize=64)
 def boolean(text: str) -> bool:
     return text.upper() == "ON" or (text.upper() != "OFF" and number(text) != 0)
 
