@@ -5,6 +5,7 @@ import os
 import re
 import select
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -82,6 +83,15 @@ def _tune(connection: socket.socket) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
 
+def _send(connection: socket.socket, data: bytes) -> None:
+    # sendall first asks whether there is room, and every busy thread may take its turn before an off command leaves.
+    if sys.platform != "win32":
+        with contextlib.suppress(BlockingIOError):
+            data = data[os.write(connection.fileno(), data) :]
+    if data:
+        connection.sendall(data)
+
+
 def _receive(connection: socket.socket, most: int) -> bytes:
     if data := connection.recv(most):
         return data
@@ -116,7 +126,7 @@ class SocketTransport(Transport):
             _tune(self._socket)
 
     def write(self, data: bytes) -> None:
-        self._socket.sendall(data)
+        _send(self._socket, data)
 
     def read(self, most: int = _CHUNK) -> bytes:
         return _receive(self._socket, most)
@@ -256,7 +266,7 @@ class VisaTransport(Transport):
 
     def write(self, data: bytes) -> None:
         if self._raw:
-            self._raw.sendall(data)
+            _send(self._raw, data)
         else:
             self._library.write(self._session, data)
 

@@ -8,6 +8,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -173,8 +174,11 @@ class Server(Generic[Simulated]):
     def _exchange(self, line: list[Wire], data: bytes, send: Callable[[bytes], object]) -> None:
         for wire in line:
             for seconds, piece in self._carry(wire, data):
-                if seconds:
+                if seconds > _POLL:
                     self._stopping.wait(seconds)
+                elif seconds:
+                    # Many threads that wait for one event queue up for its lock.
+                    time.sleep(seconds)
                 if piece:
                     send(piece)
 
