@@ -38,7 +38,7 @@ def check_record(lab):
         yield from _check_life(lab, device, cell, rows, stress, failure, slack)
         if device.state != "excluded":
             yield from _check_ledger(lab, run, device, rows, stress, failure, slack)
-        yield from _check_not_stressed_again(lab, device, cell, stress, events)
+        yield from _check_not_stressed_again(lab, device, cell, rows, stress, events)
         if run.stored_progress().state == "finished" and _is_cut_short(device, cell):
             yield (
                 "ending",
@@ -100,7 +100,7 @@ def _check_life(lab, device, cell, rows, stress, failure, slack):
     until = lab.ended_at if is_broken_early else min(latest, lab.ended_at)
     # With a warning, a device may be failed while it is healthy, and go on to fail in truth while it stays on.
     was_healthy = len(rows) and lab.bench_time(rows["time"][-1]) < earliest
-    if was_healthy and device.warning:
+    if (was_healthy and device.warning) or "open at times" in (device.warning or ""):
         earliest = 0.0
     if cycling := cell.given.cycling:
         if device.lower_cycles > (most := stress.cycles(until, cycling)[1]):
@@ -139,17 +139,20 @@ def _check_ledger(lab, run, device, rows, stress, failure, slack):
         yield "levels", f"{device.name} is confirmed at {said}, and had something else for {wrong[i]:.1f} s of that"
 
 
-def _check_not_stressed_again(lab, device, cell, stress, events):
+def _check_not_stressed_again(lab, device, cell, rows, stress, events):
     verdict = next((event for event in events if (event.kind, event.subject) == ("failed", device.name)), None)
     if lab.may_have_lost_bypass(device.name) or not cell.fixture.can_isolate:
         return
     if verdict and device.state == "failed" and cell.failure.cut_off is None and cell.level:
-        later = stress.times > lab.bench_time(verdict.time)
+        # In virtual time, the link that gives the verdict may be behind the one that took the reading.
+        decided_at = rows["time"][rows["flags"] & schema.NOT_JUDGED == 0].max(initial=verdict.time)
+        later = stress.times > lab.bench_time(decided_at)
         is_on = stress.bias[later] != 0
-        again = stress.widths[later][is_on & np.logical_or.accumulate(~is_on)].sum()
+        # A matrix breaks a device's bias for a moment within its reading, as it hands it to the meter and back.
+        is_off = ~is_on & (stress.widths[later] > 0.05 * (cell.wiring == "matrix"))
+        again = stress.widths[later][is_on & np.logical_or.accumulate(is_off)].sum()
         allowed = 3 * (cell.measure.settle + 2) if cell.pretest and cell.pretest.posttest else 0
-        # In virtual time, the link that gives the verdict may be a reading behind the device's own.
-        if again > allowed + 0.3 + 2 * cell.measure.nplc / 50:
+        if again > allowed + 0.3:
             yield "harm", f"{device.name} had bias for {again:.1f} s more, after it had failed and gone off"
 
 

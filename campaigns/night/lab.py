@@ -352,6 +352,8 @@ class Person:
             bench = lab.setup.bench_path.with_name("spares.toml")
             bench.write_text(tables.as_string(), encoding="utf-8")
         accepted = {*spares, *re.findall(r"--accept (\w+\d)", self._refusal)}
+        # They have put the cables back.
+        accepted |= {hold.subject for hold in lab.record.stored_progress().held if "changed places" in hold.cause}
         return Resumption(accepted=tuple(sorted(accepted)), bench=bench, anyway="--anyway" in self._refusal)
 
 

@@ -46,6 +46,9 @@ class Sightings:
     serial_numbers: dict[str, str] = field(default_factory=dict)
     """Of those that have answered, which may not be the ones that a run had there."""
 
+    took: float = 0.0
+    """The seconds from the first look until all were safe. A source was seen right at least until so long ago."""
+
     def take(self, rack: Rack, name: str, serial_number: str) -> None:
         """Nothing that goes wrong here may keep the instrument on."""
         bench, driver = rack.bench, rack.drivers[name]
@@ -73,7 +76,8 @@ def make_safe(
 
     With `rehearsed`, only that rack's simulated instruments are spoken to, and no latch or lock is touched.
     """
-    names = list(names)
+    names, clock = list(names), rehearsed.clock if rehearsed else RealClock()
+    began = clock.now()
     if by_person and not rehearsed:
         Latch(bench, claimed_among(bench, names)).set()
     impatient = {
@@ -104,6 +108,8 @@ def make_safe(
             off = set(names) - set(problems)
             problems |= act(partial(_secure, remarks=details, sightings=seen, off=off), own)
         left = list(problems)
+    if sightings is not None:
+        sightings.took = clock.now() - began
     details |= {name: str(error) for name, error in problems.items()}
     return [Finding(name, name not in problems, details.get(name, _DONE[kinds[name]])) for name in names]
 

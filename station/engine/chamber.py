@@ -326,8 +326,9 @@ class ChamberTask:
         if driver is None or found.fault or not self._state.is_controlled:
             return
         if self._held_by(Cause.CHAMBERS_SWAPPED):
-            other = confusable_chamber(self.name, found.setpoint, control.memory, self._rack)
-            self._hold(Cause.CHAMBERS_SWAPPED, "", is_present=other is not None)
+            # Its twin may have been idled meanwhile, so only its own setpoint shows that it is back.
+            own = self._memory.setpoint
+            self._hold(Cause.CHAMBERS_SWAPPED, "", is_present=own is None or abs(found.setpoint - own) >= SAME_SETPOINT)
         if commanded is None or (commanded.heading and commanded.temperature != commanded.heading[0]):
             return
         if abs(found.setpoint - commanded.temperature) < SAME_SETPOINT:

@@ -83,6 +83,8 @@ def take(device: Device, reading: Observation, end_age: float, is_open: bool = F
     elif not flags & OUT_OF_CONTEXT:
         timetable.read_out_at = _nominal_age(device, reading, age)
         timetable.owes_readout = timetable.is_called_out = False
+    if flags & NEW_LEVEL:
+        device.is_at_new_level = False
     if not flags & AFTER_FAILURE:
         if is_judged and not device.chamber.witness.was_right(now):
             ledger.distrust(now)
@@ -93,6 +95,8 @@ def take(device: Device, reading: Observation, end_age: float, is_open: bool = F
         size, floor, fate = size_of(device, reading), device.noise_floor, device.fate
         if floor is not None and fate.state != "failed" and device.leads.is_back_from_noise(size, flags, floor):
             fate.warnings["contact"] = "it read only noise for a while, and that time counts: a lead may have been off"
+        if fate.state != "failed" and device.leads.lost_at is not None and fate.assessment.unconfirmed:
+            fate.warnings["contact"] = "it reads open at times, as it would with a loose lead, and that counts as bad"
         if fate.state != "failed" and device.leads.has_leapt(size, flags, device.cell.failure.jump):
             fate.warnings["step"] = (
                 "its current rose far more at a step than the step explains: it may have broken down"
@@ -128,8 +132,6 @@ def row_of(device: Device, reading: Observation) -> Row:
             return ()
         volts = amps = math.nan
     device.fate.count(reading)
-    if flags & NEW_LEVEL:
-        device.is_at_new_level = False
     size = device.fate.noise_floor if flags & SATURATED else abs(amps)
     if size > device.leads.peak_current:
         device.leads.peak_current = size

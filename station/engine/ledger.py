@@ -220,6 +220,10 @@ class Ledger:
 
     def note_reading(self) -> None:
         """What is booked now stands, since a stored reading has it as its stress time."""
+        for span in filter(None, (*self._unread, self._open)):
+            if span.start >= self._read_at and span.evidence != "doubtful" and span.levels != self._levels:
+                self._levels = span.levels
+                self._on_new_levels(span)
         self._read_at = self.booked_to
         while self._unread:
             self._store(self._unread.pop(0))
@@ -282,9 +286,6 @@ class Ledger:
         if self._open is None or (self._open.evidence, self._open.levels) != (evidence, levels):
             self._close_span()
             self._open = Span(self.booked_to, end, evidence, levels, self.stress)
-            if counts and levels != self._levels:
-                self._levels, self._read_at = levels, self.booked_to
-                self._on_new_levels(self._open)
         if counts:
             self.stress += length
         else:

@@ -474,7 +474,9 @@ class Poller:
             if device.ledger.is_running and not (is_read or device.suspect or bias.procedure or self._control.ending):
                 reader.read(device, self._clock.now())
         self._switch_off_unwanted(reader)
-        if bias.running and not (bias.procedure or self._control.ending):
+        # If their cable turns out to be off, they have not had this stage.
+        is_in_doubt = any(device.suspect and device.suspect.is_open for device in bias.running)
+        if bias.running and not (bias.procedure or self._control.ending or is_in_doubt):
             bias.advance(age)
             if not bias.live:
                 self._control.announce_change()

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -136,17 +136,28 @@ class Session:
         on = [bias.devices if bias.is_unknown else bias.live for bias in self.tasks.biases if bias.may_be_on]
         return [device for group in on for device in group if device in wanted]
 
-    def book_gap(self) -> None:
-        """After a restart, the wall clock may be anything. No stress time is taken from its word."""
-        now = self.control.clock.now()
-        for device in self.devices if not self._is_gap_known else ():
-            if device.ledger.is_running:
+    @contextlib.contextmanager
+    def booking_gap(self) -> Iterator[bool]:
+        """Around the first look at the instruments. Gives whether the time since the last runner is known.
+
+        After a restart, the wall clock may be anything. No stress time is taken from its word.
+        """
+        is_known, self._is_gap_known = self._is_gap_known, True
+        before = {} if is_known else {device: device.ledger.doubt for device in self.devices}
+        with self.journal.lock:
+            for device in (device for device in before if device.ledger.is_running):
                 # Its source's set-up is lost with the restart, and was last checked up to so long before.
                 device.ledger.confirm(device.ledger.seen_at - CHECK_SET_UP_EVERY)
-                device.ledger.distrust(now)
-                device.fate.warnings["clock"] = "only the wall clock says how long a restart took, so that is doubtful"
-                self.journal.note_change(device)
-        self._is_gap_known = True
+                device.ledger.distrust(self.control.clock.now())
+                self._warn_of_clock(device)
+        yield is_known
+        with self.journal.lock:
+            for device in (device for device, doubt in before.items() if device.ledger.doubt > doubt):
+                self._warn_of_clock(device)
+
+    def _warn_of_clock(self, device: Device) -> None:
+        device.fate.warnings["clock"] = "only the wall clock says how long a restart took, so that is doubtful"
+        self.journal.note_change(device)
 
     def _take_over(self, by_person: bool) -> None:
         control, is_start = self.control, not self.control.memory.begun
@@ -159,11 +170,10 @@ class Session:
             if by_person and control.ending is None:
                 control.clear_for_person()
             control.note_changes(self.devices)
-            is_gap_known = self._is_gap_known
-            self.book_gap()
             control.remember(begun=True, left_safe=False, left_hot=(), shutdown=False, unsafe=())
         try:
-            self.tasks.take_over(by_person, is_start, is_gap_known)
+            with self.booking_gap() as is_gap_known:
+                self.tasks.take_over(by_person, is_start, is_gap_known)
         except Exception as error:
             control.end("interrupted", f"an internal error: {error!r}", is_fault=True)
         # Only now, so that a crash in the meantime leaves the last runner's time as the start of the gap.

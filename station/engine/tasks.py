@@ -106,7 +106,9 @@ class Tasks:
                     if device.active and (device.on or (output and output.on)):
                         device.ledger.add_doubt(bias.known_at, now)
             if is_off:
-                bias.book_off(bias.devices, now, is_seen)
+                for device in bias.devices if is_seen else ():
+                    device.seen(now - sightings.took)
+                bias.book_off(bias.devices, now, is_seen and not first.is_biased)
                 bias.is_unknown = False
             bias.note_unconfirmed()
         for chamber in chambers:

@@ -161,7 +161,7 @@ HOLDS = {
     Cause.CHAMBERS_SWAPPED: Hold(
         *(Scope.CHAMBER, "person", "instrument", "outage"),
         when="A chamber without a serial number answers with another one's setpoint. It is left alone",
-        advice="Put the cables back, then resume. If they are right, accept it by its name.",
+        advice="Put the cables back, then resume. If they are right, resume with --accept and its name.",
     ),
     Cause.INTERLOCK: Hold(
         *(Scope.RUN, "trip", "trip", "trip"),

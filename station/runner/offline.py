@@ -78,8 +78,8 @@ def stop_stored(run: StoredRun, reason: str, lab: Lab = LAB) -> Outcome:
         session.control.end("stopped", reason)
         # A bench that was left safe may have been taken apart since.
         if not touches or (len(absent) == len(setup.instruments) and run.memory.left_safe):
-            session.book_gap()
-            session.tasks.note_made_safe(setup.instruments, Sightings(), ends_bakes=True)
+            with session.booking_gap():
+                session.tasks.note_made_safe(setup.instruments, Sightings(), ends_bakes=True)
             return session.close_untouched()
         session.tasks.note_absent(absent)
         for name, error in absent.items():
@@ -119,8 +119,8 @@ def note_safe(
     """These instruments have been made safe. The `sightings` say what the time since the last runner was worth."""
     session = _open(run, lab)
     control, was_live = session.control, run.progress.state in LIVE_STATES
-    session.book_gap()
-    session.tasks.note_made_safe(safe, sightings)
+    with session.booking_gap():
+        session.tasks.note_made_safe(safe, sightings)
     if unsafe is None:
         unsafe = tuple(problem for problem in run.memory.unsafe if not problem.startswith(tuple(f"{n} " for n in safe)))
     is_whole = set(safe) >= set(session.setup.claimed) or not (was_live or unsafe)
