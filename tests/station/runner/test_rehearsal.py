@@ -70,8 +70,9 @@ def test_a_kill_loses_nothing_and_a_power_cut_is_doubtful(tmp_path):
         tmp_path, *script, safety='after_reboot = "resume"\nafter_power_loss = "continue"'
     )
     assert (shown.count("its guard takes over"), shown.count("Power is cut"), progress.state) == (1, 1, "finished")
-    assert (first.lower_s, first.uncertain_s) == pytest.approx((10 * HOUR, HOUR), abs=5)
-    assert progress.time_s == pytest.approx(11 * HOUR, abs=5)
+    # Its source had last been checked for its set-up within the 10 s before.
+    assert (first.lower_s, first.uncertain_s) == pytest.approx((10 * HOUR, HOUR + 10), abs=5)
+    assert progress.time_s == pytest.approx(11 * HOUR + 10, abs=5)
 
 
 def test_a_guard_that_may_not_resume_makes_the_bench_safe(tmp_path):
