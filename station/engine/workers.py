@@ -152,7 +152,8 @@ class VirtualTime:
         version, attended, is_undecided, stands_still = -1, -math.inf, False, False
         began, began_in_real_time, speed = clock.time, uptime(), wanted_speed()
         block_end: float | None = None
-        while control.ending is None:
+        # An ending in the middle of a block waits for the links that are behind, unless they may be what is wrong.
+        while control.ending is None or (block_end is not None and not control.ending.is_fault):
             if version != control.version or is_undecided:
                 is_undecided = decide(False)
             if version != control.version:
@@ -163,9 +164,10 @@ class VirtualTime:
                 )
                 continue
             start, index = queue[0]
-            if block_end is not None and start >= block_end:
+            if block_end is not None and start > block_end:
                 # Those that met something unusual in it have caught up, so the run is at one time again.
                 clock.time, block_end = max(clock.time, block_end), None
+                continue
             is_call = bool(calls) and calls[0][0] <= start
             start = max(calls[0][0], min(start, clock.time)) if is_call else start
             if start == math.inf:
@@ -183,14 +185,16 @@ class VirtualTime:
             if speed < math.inf and (early := (start - began) / speed - (uptime() - began_in_real_time)) > 0:
                 time.sleep(min(early, SUPERVISE_EVERY))
                 continue
-            if control.ending is not None:
+            if control.ending is not None and block_end is None:
                 break
             worker, clock.time = workers[index], start
             if is_call:
                 heapq.heappop(calls)[2]()
                 is_undecided = True
                 continue
-            may_read_block = start >= self._next_block_at and speed == math.inf and not is_undecided
+            may_read_block = (
+                block_end is None and start >= self._next_block_at and speed == math.inf and not is_undecided
+            )
             if may_read_block and self._read_block(workers, free_at):
                 queue = sorted((max(workers[i].next_task().due(), free_at[i], start), i) for _, i in queue)
                 block_end = max(free_at)

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from served_lab import interrupt_at_first_failure
 from support import edited_example, rehearse
 from wearout.station import open_run
 from wearout.station.engine.poller import Poller
@@ -90,3 +91,13 @@ def test_no_device_is_ahead_of_the_run_when_a_person_is_heard_or_the_record_is_s
     rehearse(*write_setup(tmp_path, *CASES["breakdowns"]), tmp_path / "run")
     assert len(leads) > 3
     assert max(leads) < 1
+
+
+def test_an_interruption_inside_a_block_costs_no_device_a_reading(tmp_path):
+    plan, bench = write_setup(tmp_path, OXIDE.replace("20 h", "40 h"), 'above = "25 uA"')
+    assert rehearse(plan, bench, tmp_path / "run", interrupt_at_first_failure)[0].state == "interrupted"
+    with open_run(tmp_path / "run") as run:
+        ended_at = run.progress().time_s
+        unread = [ended_at - run.readings(device.name)["time"][-1] for device in run.devices() if not device.upper_s]
+        assert unread
+        assert max(unread) < 15 * 60 + 1
