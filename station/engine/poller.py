@@ -10,6 +10,7 @@ from ...drivers.errors import InstrumentError, LinkError, WrongInstrumentError
 from ...drivers.roles import measure_all
 from ..bench.clock import VirtualClock
 from ..record.holds import Cause
+from .agenda import Agenda
 from .bias import Bias, Procedure
 from .circuits import Circuit, ScanList
 from .connection import Connection
@@ -19,13 +20,11 @@ from .inspection import Inspector
 from .reader import Reader
 from .routine import Routine, Streak
 from .sampler import Sampler
-from .samples import Sample, sample_due
+from .samples import sample_due
 from .schedule import EARLY
 from .second_look import PATIENCE, SecondLook
+from .watch import CHECK_SET_UP_EVERY, WATCH_EVERY, watch
 
-WATCH_EVERY, CHECK_SET_UP_EVERY = 1.0, 10.0
-# Both lie before the run. Samples come first, since in series they need the chain to themselves.
-_SAMPLE_DUE, _SWITCH_ON_DUE = -2.0, -1.0
 _LONGEST_URGENT_WAIT, _WAIT_FOR_CHAMBER = 1.0, 10.0
 _MOST_TRIES = 3
 
@@ -61,8 +60,7 @@ class Poller:
         self._unread: Device | None = None
         """The device that was being read when the link failed."""
         self._failed_readings: Counter[Device] = Counter()
-        self._sampling: set[str] = set()
-        """Fixtures whose source, or a shared pin, is needed for a sample."""
+        self._agenda = Agenda(control, self._reader_of, second_look)
         self._refused: set[Bias] = set()
         """These are left alone until the next watch."""
         self._put_off: tuple[Device, float] | None = None
@@ -309,12 +307,7 @@ class Poller:
             self._control.announce_change()
 
     def _entries(self, now: float) -> Iterator[tuple[float, int, Device]]:
-        extension = self._control.extension
-        self._sampling = {
-            device.cell.given.fixture
-            for device in self._reader_of
-            if _takes_fixture(device) and sample_due(device, now)
-        }
+        self._agenda.note_samples(now)
         for bias in self.biases:
             if procedure := bias.procedure:
                 device = procedure.devices[0]
@@ -323,32 +316,8 @@ class Poller:
                     self._urgent = device
                 continue
             for device in bias.devices if bias not in self._refused else ():
-                if (due := self._due(device, now, extension)) < math.inf:
+                if (due := self._agenda.due(device, now)) < math.inf:
                     yield due, device.index, device
-
-    def _due(self, device: Device, now: float, extension: float) -> float:
-        if suspect := device.suspect:
-            is_checked = suspect.is_set_up_right or suspect.set_up_checks >= _MOST_TRIES
-            return suspect.reading.time + PATIENCE * is_checked
-        if device.ledger.is_running:
-            if device.is_held:
-                return math.inf
-            due = min(device.due(now, device.end_age(extension)), device.probe_due())
-            return min(due, self._second_look.check_due(device)) if self._second_look.suspects else due
-        may_go_on = device.wants_stress() and device.cell.given.fixture not in self._sampling
-        if not device.on and ((sample := self._sample_for(device, now)) or may_go_on):
-            not_before = device.timetable.not_before
-            return not_before if not_before > now else _SAMPLE_DUE if sample else _SWITCH_ON_DUE
-        return math.inf
-
-    def _sample_for(self, device: Device, now: float) -> Sample | None:
-        sample, fixture = sample_due(device, now), device.cell.fixture
-        if sample and _takes_fixture(device):
-            procedure = self._reader_of[device].bias.procedure
-            in_hand = procedure.devices if procedure else [device]
-            if any(other.on and other.cell.fixture is fixture and other not in in_hand for other in self._reader_of):
-                return None
-        return sample
 
     def _awaits_chamber(self, device: Device, now: float) -> bool:
         """One that is seldom read is read just before its devices, or it might have gone wrong since."""
@@ -418,7 +387,7 @@ class Poller:
             if self.connection.lost_at is not None:
                 self.connection.regain()
             if is_unchanged:
-                heapq.heappush(self._queue, (self._due(device, now, self._control.extension), device.index, device))
+                heapq.heappush(self._queue, (self._agenda.due(device, now), device.index, device))
                 return
         elif bias.procedure:
             self._proceed(device)
@@ -483,7 +452,7 @@ class Poller:
 
     def _bring_up(self, reader: Reader, device: Device, now: float) -> None:
         bias = reader.bias
-        if sample := self._sample_for(device, now):
+        if sample := self._agenda.sample_for(device, now):
             others = [d for d in bias.devices if bias.circuit.samples_together and d is not device]
             group = [device, *(d for d in others if sample_due(d, now) == sample and d.timetable.not_before <= now)]
 
@@ -531,37 +500,14 @@ class Poller:
         self._total_at = self._clock.now() + self._read_total_every
 
     def _watch(self, now: float) -> None:
-        """An output that is seldom read is looked at meanwhile, to notice if it has been changed."""
         self._at_work, checks_set_up = None, now >= self._check_set_up_at
         if self._refused:
             self._refused, self._version = set(), -1
         self._inspector.check_interlocks()
         for reader in self._readers:
-            self._at_work = bias = reader.bias
-            running = bias.running
-            if (bias.procedure and bias.procedure.moves_bias) or not any(device.is_busy for device in bias.devices):
-                continue
-            if not bias.circuit.sources:
-                with self._lock:
-                    for device in running * checks_set_up:
-                        device.seen(now)
-                        self._control.note_seen(device)
-                continue
-            is_held_by_supply = Cause.EXTERNAL_OFF in bias.devices[0].holds
-            if is_held_by_supply and now >= reader.supply_due and not reader.awaits_supply(now):
-                self._version = -1
-            is_unseen = bias.shared or not running or now - running[0].ledger.seen_at >= WATCH_EVERY
-            if (
-                (is_unseen and not self._inspector.inspect(bias))
-                or (bias.shared and running and not bias.procedure and not reader.check_total(now))
-                or (running and checks_set_up and not reader.check_set_up(now - CHECK_SET_UP_EVERY - WATCH_EVERY))
-            ):
+            self._at_work = reader.bias
+            if not watch(self._control, self._inspector, reader, now, checks_set_up):
                 self._version = -1
         if checks_set_up:
             self._check_set_up_at = now + CHECK_SET_UP_EVERY
         self._watch_at = max(self._clock.now() + WATCH_EVERY, self._control.quiet_until())
-
-
-def _takes_fixture(device: Device) -> bool:
-    """For its sample, nothing else in its fixture may be on."""
-    return device.cell.is_tied or device.cell.wiring in ("series", "shunt")

@@ -56,7 +56,7 @@ class Routine:
             and device.timetable.slot is not None
             and now >= device.timetable.settled_at
             and not (bias.procedure or bias.tries or device.leaving or device.holds or device.suspect)
-            and not device.ledger.doubt
+            and not (device.ledger.doubt or device.leads.is_unreached)
         )
 
     def take(self, now: float, reading: Reading | None) -> float | None:

@@ -24,8 +24,8 @@ from ..record.run import JournalRun
 from ..record.schema import HDF5, Event, RunState, out_of_reach
 from .control import Control
 from .device import Device
-from .poller import CHECK_SET_UP_EVERY
 from .tasks import Tasks
+from .watch import CHECK_SET_UP_EVERY
 from .workers import Killed, VirtualTime, Worker, run_in_real_time
 
 # The record's clock is brought up to date ever less often while nothing happens.

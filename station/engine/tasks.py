@@ -25,13 +25,14 @@ from .gauges import Gauges
 from .inspection import Inspector
 from .ledger import UNKNOWN_AIR, Air, ClimateWitness
 from .memory import ChamberMemory, DeviceMemory, load
-from .poller import WATCH_EVERY, Poller
+from .poller import Poller
 from .reader import Reader
 from .sampler import Sampler
 from .second_look import SecondLook
 from .shared_circuits import Matrix, Scanned, Series, Shunt
 from .sources import HandSource, Pin
 from .stages import Stages
+from .watch import WATCH_EVERY
 
 READ_TOTAL_EVERY = 0.2
 # A rehearsal reads a shared source this often in all. Five times a second for 1000 hours would take it an hour.
