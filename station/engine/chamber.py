@@ -80,6 +80,11 @@ class ChamberTask:
         is_left_alone |= self._held_by(Cause.NO_THERMOMETER) and not any(device.is_busy for device in self.devices)
         return self._memory.is_idle or not self._state.is_controlled or is_left_alone
 
+    @property
+    def waits_for_devices(self) -> bool:
+        """It has cooled down, and some are still to go off or to have their post-test."""
+        return isinstance(self._program, CoolingDown) and self._state.at_rest and any(d.is_busy for d in self.devices)
+
     def faults(self) -> list[str]:
         """Changes nothing."""
         return self._sensors.faults(self._control.clock.now())

@@ -134,7 +134,7 @@ class Tasks:
             for bias in poller.biases:
                 if any(device.active or (device.is_busy and is_waited_for) for device in bias.devices):
                     return False
-        return all(chamber.is_done for chamber in self.chambers)
+        return all(chamber.is_done or chamber.waits_for_devices for chamber in self.chambers)
 
     def wind_down(self, reason: str) -> None:
         """Ends every device's test. The run is `stopped` once the plan's orderly ending is through."""
